@@ -2,8 +2,10 @@ PYTHON ?= python3
 HA_PYTHON ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
+APP := dist/meterbridge
+SLOW_TESTS := app cli control end_to_end fuzz test_manual.py outputs/web/test_browser.py
 
-.PHONY: help demo test lint generate fuzz soak bench test-home-assistant
+.PHONY: help demo test test-quick test-newest lint generate fuzz mutate soak bench test-home-assistant home-assistant-app test-windows test-image
 .PRECIOUS: $(VENV)/.with-%
 
 help: ## list these targets
@@ -12,13 +14,20 @@ help: ## list these targets
 demo: $(VENV)/.with-demo ## five simulated meters, live on OPC UA, MQTT and the web page
 	$(BIN)/meterbridge demo $(ARGS)
 
-test: $(VENV)/.with-dev .venv-pyprofibus/.ready ## the tests; names those it skips for want of a system package
+test: $(VENV)/.with-dev .venv-pyprofibus/.ready .venv-pysparkplug/.ready ## the tests; names those it skips for want of a system package
 	$(BIN)/pytest -n 4 $(ARGS)
+
+test-quick: $(VENV)/.with-dev .venv-pyprofibus/.ready .venv-pysparkplug/.ready ## the tests that start no bridge process, with their coverage
+	COVERAGE_CORE=sysmon $(BIN)/pytest -n 4 --cov $(addprefix --ignore=tests/,$(SLOW_TESTS)) $(ARGS)
+
+test-newest: ## the quick tests on the newest Python of this machine
+	$(MAKE) test-quick PYTHON=$$($(PYTHON) .ci/newest_python.py) VENV=.venv-newest
 
 lint: $(VENV)/.with-dev ## style, types and import layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/windows
 	$(BIN)/lint-imports --no-cache
 
 generate: $(VENV)/.with-dev ## the point tables and the site file's JSON Schema
@@ -27,14 +36,30 @@ generate: $(VENV)/.with-dev ## the point tables and the site file's JSON Schema
 fuzz: $(VENV)/.with-fuzz ## every fuzz target
 	$(BIN)/python -m tests.fuzz $(ARGS)
 
+mutate: $(VENV)/.with-mutate ## plant bugs, and list those that the tests miss; ARGS=state, energy or writes
+	$(BIN)/python -m tests.mutation $(ARGS)
+
 soak: $(VENV)/.with-dev ## the long chaos test
 	$(BIN)/python -m tests.soak $(ARGS)
 
-bench: $(VENV)/.with-dev ## the bridge beside a bare script and Node-RED
+bench: $(VENV)/.with-bench ## the bridge beside C, a bare script, Node-RED and its first release
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 test-home-assistant: $(VENV)/.with-dev .venv-home-assistant/.ready ## the five meters in a real Home Assistant (Python 3.13)
 	HOME_ASSISTANT_PYTHON=$(CURDIR)/.venv-home-assistant/bin/python $(BIN)/pytest tests/home_assistant/check.py $(ARGS)
+
+test-windows: $(VENV)/.with-dev ## the demo, a COM port, the service and some of the tests under wine
+	$(BIN)/pytest tests/windows/check.py $(ARGS)
+
+test-image: home-assistant-app ## builds both Dockerfiles with buildah, and runs the bridge in each; needs root
+	$(BIN)/pytest tests/image/check.py $(ARGS)
+
+home-assistant-app: $(VENV)/.with-dev ## the folder to copy into Home Assistant's addons
+	rm -rf $(APP)
+	mkdir -p $(APP)
+	cp -r deploy/home-assistant/. deploy/healthcheck.py constraints.txt $(APP)
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir $(APP) .
+	@echo "Copy $(APP) into the addons folder of Home Assistant."
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
@@ -48,6 +73,12 @@ $(VENV)/.with-%: pyproject.toml constraints.txt | $(BIN)/python
 .venv-pyprofibus/.ready:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check pyprofibus==1.13 pyserial==3.5
+	@touch $@
+
+# pysparkplug needs an older paho-mqtt than the bridge.
+.venv-pysparkplug/.ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check pysparkplug==0.6.1 paho-mqtt==1.6.1
 	@touch $@
 
 # The variable makes pyenv's shim find its 3.13, and means nothing to any other Python.

@@ -5,6 +5,8 @@ title: ANR-LAN
 guide: ANR-LAN Communication Protocol MODBUS-TCP
 adapter: anr
 protocols: [modbus-tcp]
+scan_order: 20
+private: {holding: [[0x1A90, 0x1A9F]]}  # the commands that delete records
 include: [anr-lan/measurements.yaml, anr-lan/setup.yaml, anr-lan/io.yaml, anr-lan/tariffs.yaml, anr-lan/archives.yaml]
 
 # The meter's addresses name variables, which cannot be split, and a long variable overlaps the ones after it.

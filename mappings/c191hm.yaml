@@ -4,6 +4,8 @@ title: C191HM Powermeter and Harmonic Manager
 guide: C191HM Modbus Communications Protocol, BG0282 Rev. A3
 adapter: c191hm
 protocols: [modbus-rtu, modbus-tcp]  # the latter through a gateway
+scan_order: 90  # late, since it has no model ID
+private: {holding: [[2575, 2575]]}  # the password
 include: [satec/measurements.yaml, satec/extremes.yaml, satec/settings.yaml, satec/modbus.yaml, c191hm/codes.yaml]
 
 blocks:
@@ -136,6 +138,6 @@ blocks:
           - {name: "setpoint_{n}_action_1", choices: setpoint_actions}
           - {use: setpoint_delay, name: "setpoint_{n}_{edge}_delay", repeat: {edge: [operate, release]}}
           - {name: "setpoint_{n}_{edge}_limit_1", repeat: {edge: [operate, release]}, format: int32,
-             codec: scaled_limit, needs: ["setpoint_{n}_trigger_1"]}
+             codec: setpoint_limit, needs: ["setpoint_{n}_trigger_1"]}
 
   - {use: register_map, range: [240, 9999]}

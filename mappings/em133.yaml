@@ -4,6 +4,8 @@ title: EM133 Multifunction Meter
 guide: EM133 PROFIBUS DP Communications Protocol, Rev. A1
 adapter: em133
 protocols: [profibus-dp, profibus-gateway]
+scan_order: 10
+on_other_protocols: em133-modbus
 include:
   - satec/measurements.yaml
   - satec/extremes.yaml

@@ -4,6 +4,7 @@ title: PM172 Powermeter
 guide: Series PM172 Powermeters, ASCII Communications Protocol Reference Guide
 adapter: pm172
 protocols: [satec-ascii]
+scan_order: 10
 include: [satec/measurements.yaml, satec/extremes.yaml, satec/settings.yaml, pm172/codes.yaml, pm172/registers.yaml,
           pm172/tables.yaml]
 

@@ -3,6 +3,8 @@ maker: SATEC
 title: PM175 Powermeter and Power Quality Analyzer
 guide: PM175 Modbus Communications Protocol, Rev. A7
 adapter: pm175
+scan_order: 10
+private: {holding: [[2575, 2575], [44378, 44379], [63120, 65535]]}  # the password, and the file transfer
 include:
   - satec/measurements.yaml
   - satec/extremes.yaml

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bridge.config.schema import site_schema
 from bridge.exports.point_list import accepted_values, address_text, families, type_of
-from bridge.mapping import built_in_models, load_mapping
+from bridge.mapping import built_in_file, built_in_models, load_mapping
 
 ROOT = Path(__file__).parents[1]
 LONGEST_IN_A_CELL = 100
@@ -19,6 +19,20 @@ Made from `mappings/{name}.yaml` by `make generate`. [{name}.md]({name}.md) desc
 It has {count} points. `{{1..16}}` stands for each of those numbers, and such a row describes its first point. The
 address is that of the first register or point ID, as the guide counts; `meterbridge points {name}` lists every point.
 """
+
+
+def model_index():
+    lines = ["# Built-in models", "", "Made from `mappings/` by `make generate`.", ""]
+    lines += ["| `model` | meter | also named | protocols | found by `scan` | |", "|---" * 6 + "|"]
+    for name in built_in_models():
+        file = built_in_file(name)
+        pages = "[notes](popular.md)" if file.identity else f"[notes]({name}.md), [points]({name}-points.md)"
+        found = "no" if file.scan_order is None else "yes"
+        lines.append(
+            f"| `{name}` | {file.maker} {file.title} | {', '.join(file.aliases)} | {', '.join(file.protocols)} "
+            f"| {found} | {pages} |"
+        )
+    return "\n".join(lines) + "\n"
 
 
 def point_table(name):
@@ -74,8 +88,12 @@ def address(point, mapping):
 
 def generated_files():
     """{path: a function that gives its text}"""
-    tables = {f"docs/meters/{name}-points.md": lambda name=name: point_table(name) for name in built_in_models()}
-    return {"deploy/site.schema.json": site_schema, **tables}
+    tables = {
+        f"docs/meters/{name}-points.md": lambda name=name: point_table(name)
+        for name in built_in_models()
+        if not built_in_file(name).identity
+    }
+    return {"deploy/site.schema.json": site_schema, "docs/meters/README.md": model_index, **tables}
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from bridge.cli.process import run_loop
+from bridge.system.process import run_loop
 from tests.end_to_end.chaos import Chaos
 from tests.outputs.mqtt.relay import Relay
 from tests.support.broker import Broker
@@ -44,8 +44,9 @@ def report(chaos, usage):
     )
     print(f"{len(chaos.lines)} lines, {chaos.faults.total()} faults, {chaos.outages} broker outages")
     print("faults:", ", ".join(f"{number} {fault}" for fault, number in chaos.faults.most_common()))
+    print("and:", ", ".join(f"{number} {upset}" for upset, number in chaos.upsets.most_common()))
     print("writes:", ", ".join(f"{number} {status}" for status, number in chaos.results.most_common()))
-    print(f"{chaos.ledger.numbers.total()} numbers checked: none wrong, no reading missing, no write run twice")
+    print(f"{chaos.checker.numbers.total()} numbers checked: none wrong, no reading missing, no write run twice")
     print(f"memory {early_mb:.0f} -> {late_mb:.0f} MB, open files {early_files:.0f} -> {late_files:.0f}")
     assert late_mb - early_mb <= MOST_GROWTH_MB, "memory grew"
     assert late_files - early_files <= MOST_MORE_FILES, "open files grew"

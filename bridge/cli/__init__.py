@@ -7,6 +7,7 @@ imported, which keeps `--help` quick.
 import argparse
 import importlib
 import io
+import keyword
 import os
 import re
 import sys
@@ -19,11 +20,17 @@ from bridge.model.errors import suggestion
 COMMANDS = {
     "demo": "run five simulated meters, a broker and a bridge on this machine",
     "scan": "find meters on a serial port or a host, and print a site file for them",
+    "import": "turn a Modbus configuration of Home Assistant, Telegraf or modpoll into a site file",
     "check": "validate a site file, and show each line's requests and expected load",
     "run": "run the bridge",
+    "service": "install, start, stop or remove the Windows service",
+    "status": "show the health and the faults of the running bridge",
+    "reload": "make the running bridge apply its site file again",
     "read": "read meters once",
+    "capture": "read all of a meter, check its values against each other, and save its answers",
     "write": "write one point of a meter",
     "points": "list a model's points",
+    "energy": "print the energy by quarter hour, hour, day or month, as CSV or JSON lines",
     "logs": "print one of a meter's own logs, as CSV or JSON lines",
     "waveform": "save a meter's waveforms as COMTRADE files",
     "setup": "export, compare or apply a meter's whole setup",
@@ -90,7 +97,7 @@ def _command_parser(name: str) -> argparse.ArgumentParser:
     summary = COMMANDS[name]
     parser = argparse.ArgumentParser(prog=f"meterbridge {name}", description=f"{summary[0].upper()}{summary[1:]}.")
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e3 for an option
-    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}{'_' * keyword.iskeyword(name)}")
     module.add_arguments(parser)
     parser.set_defaults(run_command=module.run)
     return parser

@@ -37,31 +37,40 @@ def run(args: argparse.Namespace) -> int:
     since, until = parse_period(args, config.timezone)
     filters = {key: getattr(args, key) for key in ("device", "point", "user", "via", "status")}
     filters |= {"since": since, "until": until, "limit": args.limit + 1 if args.limit else None}
-    found = asyncio.run(_entries(config.data_dir, filters))
+    found, is_whole = asyncio.run(_entries(config.data_dir, filters))
     shown = [{column: getattr(entry, column) for column in _COLUMNS} for entry in found[-args.limit :]]
     if args.json:
         for entry in shown:
             print_json(entry)
     elif shown:
         print_table(_COLUMNS, (list(entry.values()) for entry in shown), wrap=False)
-    else:
+    elif is_whole:
         tell("no such write is on record")
     if len(shown) < len(found):
         tell("there are earlier ones; --limit 0 shows all")
-    return 0
+    return int(not is_whole)
 
 
-async def _entries(data_dir: Path, filters: dict[str, Any]) -> list["AuditEntry"]:
-    """Each shard keeps a record of its own. No line is involved, so the files are read directly."""
+async def _entries(data_dir: Path, filters: dict[str, Any]) -> tuple[list["AuditEntry"], bool]:
+    """Also whether every file could be read. Each shard has its own, and no line is involved, so no bridge is asked."""
     from bridge.control.claim import data_folders
     from bridge.storage.audit import Audit
+    from bridge.storage.database import Access, StorageError
 
     if data_dir.exists() and not os.access(data_dir, os.R_OK | os.X_OK):
         raise BridgeError(f"{data_dir}: permission denied. Run the command as the user that runs the bridge")
     found = []
+    is_whole = True
     for audit in map(Audit, data_folders(data_dir)):
+        database = audit.database
+        database.access = Access.READ_ONLY
+        for name in database.damaged_files():
+            tell(f"the entries in {database.path.with_name(name)} are not shown: that file is damaged")
         try:
-            found += await audit.entries(**filters) if audit.database.path.exists() else []
+            found += await audit.entries(**filters) if database.path.exists() else []
+        except StorageError as error:
+            tell(str(error))
+            is_whole = False
         finally:
-            await audit.database.close()
-    return sorted(found, key=lambda entry: entry.time)
+            await database.close()
+    return sorted(found, key=lambda entry: entry.time), is_whole

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bridge.cli.options import add_json_option, add_site_option
-from bridge.cli.points import tell_unknown_columns
+from bridge.cli.points import tell_remarks
 from bridge.cli.terminal import print_json, print_table, tell
 
 if TYPE_CHECKING:
     from bridge.config import LineConfig, SiteConfig
-    from bridge.runtime.load import PlannedPoll
     from bridge.runtime.profile import Profile
+    from bridge.runtime.scheduling.load import PlannedPoll
 
 _NEARLY_FULL = 0.8
 
@@ -24,27 +24,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from bridge.config import load_config
-    from bridge.runtime.load import planned_polls
+    from bridge.runtime.energy.virtual import virtual_profiles
     from bridge.runtime.profile import site_profiles
+    from bridge.runtime.scheduling.load import planned_polls
 
     config = load_config(args.config)
     profiles = site_profiles(config, config.lines)
+    virtual = virtual_profiles(config, profiles)
     reports = {line.name: _report(line, planned_polls(line, profiles)) for line in config.lines}
     if args.json:
         print_json({"lines": reports})
     else:
         for name, report in reports.items():
             _print_line(name, report, profiles)
-    for model in dict.fromkeys(device.model for device in config.devices):
-        tell_unknown_columns(model)
-    for warning in (*_load_warnings(reports), *_output_warnings(config)):
+    tell_remarks(dict.fromkeys(profile.mapping for profile in profiles.values()))
+    for warning in (*_reversal_warnings(profiles), *_load_warnings(reports), *_output_warnings(config)):
         tell(f"warning: {warning}")
-    tell(f"{args.config} is valid. Devices: {len(profiles)}, lines: {len(reports)}")
+    tell(f"{args.config} is valid. Devices: {len(profiles) + len(virtual)}, lines: {len(reports)}")
     return 0
 
 
 def _report(line: "LineConfig", polls: list["PlannedPoll"]) -> dict[str, Any]:
-    from bridge.runtime.load import expected_load
+    from bridge.runtime.scheduling.load import expected_load
 
     load = expected_load(polls)
     return {
@@ -84,6 +85,22 @@ def _print_line(name: str, report: dict[str, Any], profiles: dict[str, "Profile"
     print(f"{report['bytes_per_second']:.0f} bytes/s\n")
 
 
+def _reversal_warnings(profiles: dict[str, "Profile"]) -> Iterator[str]:
+    from bridge.mapping.loader import is_register_list
+    from bridge.mapping.reversal import reversal_of
+
+    for name, profile in profiles.items():
+        if profile.config.reversed and is_register_list(profile.config.model):
+            totals = (point for point in profile.offered.points.values() if point.is_energy_total)
+            changes = reversal_of(profile.mapping).changes
+            if kept := [point.key for point in totals if point.unit in ("kWh", "kvarh") and not changes(point.key)]:
+                yield (
+                    f"{name} is `reversed`, but these totals stay as the meter counts them, since their names show no "
+                    f"direction: {', '.join(kept[:5])}{' and more' * (len(kept) > 5)}. "
+                    "If they have one, `rename` them with the words import and export"
+                )
+
+
 def _load_warnings(reports: dict[str, dict[str, Any]]) -> list[str]:
     advice = "Poll less often, list the `points` you need, or raise the baud rate"
     return [
@@ -95,11 +112,17 @@ def _load_warnings(reports: dict[str, dict[str, Any]]) -> list[str]:
 
 def _output_warnings(config: "SiteConfig") -> Iterator[str]:
     """Settings that are valid, but hardly what was meant."""
-    if not (config.mqtt or config.opcua or config.web):
-        yield "no output is on; `run` needs an `mqtt`, `opcua` or `web` section to be of use"
+    from bridge.config.outputs import ANY_PUBLISHING_SECTION, PUBLISHING_SECTIONS
+
+    sections = [section for name in PUBLISHING_SECTIONS if (section := getattr(config, name))]
+    if not sections:
+        yield f"no output is on; `run` needs an {ANY_PUBLISHING_SECTION} section to be of use"
     if config.opcua and not (config.opcua.users or config.opcua.anonymous):
         yield "no OPC UA client can log in; add `users`, or `anonymous: true` for reading"
-    for section in (config.mqtt and config.mqtt.tls, config.web and config.web.tls):
-        for key, path in section or ():
+    units = [device.name for device in config.devices if device.server_unit is not None]
+    if bool(units) != bool(config.modbus_server):
+        yield "a `modbus_server` section and a device with a `server_unit` are of use only together"
+    for section in sections:
+        for key, path in getattr(section, "tls", None) or ():
             if isinstance(path, Path) and not path.is_file():
                 yield f"the TLS `{key}` {path} is not on this machine"

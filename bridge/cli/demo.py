@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from bridge.cli.demo_site import run_demo
     from bridge.cli.logging_setup import configure_logging
-    from bridge.cli.process import run_loop
+    from bridge.system.process import run_loop
 
     ports = choose_ports({name: getattr(args, f"{name}_port") for name in DEFAULT_PORTS})
     configure_logging("warning")

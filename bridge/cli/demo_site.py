@@ -12,29 +12,29 @@ from typing import Any
 
 import yaml
 
-from bridge.cli.demo import LOOPBACK
-from bridge.cli.service import serve
+from bridge.cli.demo_history import add_energy_history
+from bridge.cli.serving import serve
 from bridge.config import SiteConfig
-from bridge.simulator.catalogue import MODELS, meter_class
+from bridge.simulator.catalogue import CATALOGUE, MODELS, meter_class
 from bridge.simulator.circuit import Circuit
-from bridge.simulator.line import TCP_ONLY, SimulatedLine
+from bridge.simulator.line import LOOPBACK, TCP_ONLY, SimulatedLine
 from bridge.simulator.load import Load
 from bridge.simulator.pm175.meter import Pm175
+from bridge.system.serial_ports import HAS_PSEUDO_TERMINALS
 
 _OPERATOR = "operator"
 _WRITES = ("control", "reset", "setup")
 _FIRST_DIP, _BETWEEN_DIPS = 30, 600
-_SHARES_OF_THE_LOAD = {"pm175": 1.0, "c191hm": 0.35, "pm172": 0.25, "em133": 0.15, "anr-lan": 0.2}
-_LOGS = {
-    "pm175": ["events", "data_1", "power_quality", "data_9", "waveform_1"],
-    "pm172": ["events", "data_1"],
-}
 
 
 async def run_demo(ports: Mapping[str, int]) -> None:
     async with contextlib.AsyncExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meterbridge-"))) / "meterbridge.yaml"
-        lines = [await stack.enter_async_context(await _line(model)) for model in MODELS]
+        lines = [
+            await stack.enter_async_context(await _line(model, entry.demo_load))
+            for model, entry in CATALOGUE.items()
+            if entry.demo_load is not None
+        ]
         site = _site(lines, ports)
         if find_spec("amqtt"):
             await stack.enter_async_context(_broker(ports["mqtt"]))
@@ -45,16 +45,17 @@ async def run_demo(ports: Mapping[str, int]) -> None:
         stack.callback(dips.cancel)
         # Not load_config: settings in the environment are meant for a real site, and could point at a real broker.
         config = SiteConfig.model_validate(site, context={"folder": path.parent})
+        await add_energy_history(config)
         await serve(config, on_ready=lambda *_: print(_welcome(site, path), flush=True))
 
 
-async def _line(model: str) -> SimulatedLine:
-    load = Load(Circuit().scaled(current=_SHARES_OF_THE_LOAD[model]), seed=MODELS.index(model))
+async def _line(model: str, share: float) -> SimulatedLine:
+    load = Load(Circuit().scaled(current=share), seed=MODELS.index(model))
     meter = meter_class(model)(load=load)
     meter.journal = False
     meter.add_history()
     line = SimulatedLine([meter])
-    return await (line.listen() if line.protocol in TCP_ONLY else line.open_pty())
+    return await (line.open_pty() if HAS_PSEUDO_TERMINALS and line.protocol not in TCP_ONLY else line.listen())
 
 
 async def _dip_now_and_then(meters: Sequence[object]) -> None:
@@ -83,13 +84,15 @@ async def _broker(port: int) -> AsyncIterator[None]:
         yield
     finally:
         with contextlib.suppress(TimeoutError):  # it waits for subscribers that never hang up
-            await asyncio.wait_for(broker.shutdown(), 2)
+            async with asyncio.timeout(2):
+                await broker.shutdown()
 
 
 def _site(lines: Sequence[SimulatedLine], ports: Mapping[str, int]) -> dict[str, Any]:
     def entry(line: SimulatedLine) -> dict[str, object]:
         meter = line.meters[0]
-        logs = {"logs": _LOGS[meter.model], "log_period": "10s"} if meter.model in _LOGS else {}
+        names = CATALOGUE[meter.model].demo_logs
+        logs = {"logs": list(names), "log_period": "10s"} if names else {}
         return {"name": meter.name} | line.settings([meter.name], allow=list(_WRITES), **logs)
 
     operator = {"name": _OPERATOR, "password": secrets.token_urlsafe(9), "allow": list(_WRITES)}
@@ -114,7 +117,8 @@ def _welcome(site: Mapping[str, Any], path: Path) -> str:
         broker = f"mosquitto_sub -h {LOOPBACK} -p {mqtt['port']} -v -t 'meterbridge/demo/+/live'"
     else:
         broker = "off, for want of a broker. To get one: pip install 'meterbridge[demo]'"
-    return f"""Five simulated meters are being polled: pm175, c191hm, pm172, em133 and anr_lan.
+    names = [line["name"] for line in site["lines"]]
+    return f"""{len(names)} simulated meters are being polled: {", ".join(names)}.
 
   Web page   http://{LOOPBACK}:{site["web"]["port"]}/
   OPC UA     opc.tcp://{LOOPBACK}:{site["opcua"]["port"]}   such as ns=2;s=pm175.live.active_power

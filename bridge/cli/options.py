@@ -27,6 +27,10 @@ def add_json_option(parser: argparse.ArgumentParser, form: str = "JSON") -> None
     parser.add_argument("--json", action="store_true", help=f"print {form}, for programs")
 
 
+def add_decimal_comma_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--decimal-comma", action="store_true", help="write CSV with semicolons and decimal commas")
+
+
 def add_period_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--since", metavar="TIME", help=f"from this time on, {_TIME_HELP}")
     parser.add_argument("--until", metavar="TIME", help="before this time")

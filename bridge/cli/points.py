@@ -2,54 +2,116 @@
 
 import argparse
 import textwrap
+from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bridge.cli.options import add_json_option
 from bridge.cli.terminal import print_json, print_table, tell
 from bridge.model import Model, Point, UnknownName
+from bridge.model.built_in import built_in_models
+from bridge.model.roles import BILLING_TOTALS, roles_of
+
+if TYPE_CHECKING:
+    from bridge.mapping import Mapping
 
 _WIDEST_VALUES = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", metavar="MODEL", help="pm175, c191hm, pm172, em133, anr-lan, or a .yaml, .csv or .xlsx file"
+        "model", metavar="MODEL", help=f"{', '.join(built_in_models())}, or a .yaml, .csv or .xlsx file"
     )
     parser.add_argument(
         "names", metavar="NAME", nargs="*", help="only this group or point; * stands for any characters"
     )
-    parser.add_argument("--addressing", choices=("modicon", "plain"), help="how a register list counts its addresses")
+    parser.add_argument("--registers", action="store_true", help="show where each point lies, and how it is read")
     add_json_option(parser)
+    lists = parser.add_argument_group("for a register list, as the device's settings of these names")
+    lists.add_argument("--addressing", choices=("modicon", "plain", "one_based"))
+    lists.add_argument("--table", choices=("holding", "input"))
+    lists.add_argument("--order", type=str.upper, choices=("ABCD", "CDAB", "BADC", "DCBA"))
+    lists.add_argument("--columns", metavar="HEADING=MEANING", type=_pair, action="append", default=[])
+    lists.add_argument("--types", metavar="WORD=TYPE", type=_pair, action="append", default=[])
+    lists.add_argument("--sheet")
+    lists.add_argument("--rename", metavar="OLD=NEW", type=_pair, action="append", default=[])
+    lists.add_argument("--units", metavar="POINT=UNIT", type=_pair, action="append", default=[])
+
+
+def _pair(text: str) -> tuple[str, str]:
+    word, _, meaning = text.rpartition("=")
+    if not word:
+        raise argparse.ArgumentTypeError("expected two words with = between them")
+    return word, meaning
 
 
 def run(args: argparse.Namespace) -> int:
-    from bridge.exports.point_list import accepted_values, type_of
+    from bridge.exports.point_list import accepted_values, register_of, type_of
     from bridge.mapping import load_mapping
+    from bridge.mapping.options import Options
 
-    mapping = load_mapping(args.model, args.addressing)
+    wanted = tuple(name.lower() if "." in name or "*" in name else f"{name.lower()}.*" for name in args.names) or None
+    pairs = {key: tuple(getattr(args, key)) for key in ("columns", "types", "rename", "units")}
+    options = Options(args.addressing, args.table, args.order, points=wanted, max_read=None, sheet=args.sheet, **pairs)
+    mapping = load_mapping(args.model, options)
     points = _selected(mapping.model, args.names)
-    tell_unknown_columns(args.model)
     if args.json:
         described = mapping.model.describe()
-        print_json({point.key: described[point.key] for point in points})
-        return 0
-    rows = []
-    for point in points:
-        values = accepted_values(point, mapping)
-        shown = values if len(points) == 1 else textwrap.shorten(values[:200], _WIDEST_VALUES, placeholder=" …")
-        rows.append((point.key, type_of(point), point.unit, point.write, point.description + (shown and f": {shown}")))
-    print_table(("point", "type", "unit", "write", "meaning"), rows)
+        registers = {point: register_of(point, mapping) for point in points} if args.registers else {}
+        print_json({point.key: described[point.key] | registers.get(point, {}) for point in points})
+    elif args.registers:
+        _print_registers(points, mapping)
+    else:
+        rows = []
+        for point in points:
+            values = accepted_values(point, mapping)
+            shown = values if len(points) == 1 else textwrap.shorten(values[:200], _WIDEST_VALUES, placeholder=" …")
+            meaning = point.description + (shown and f": {shown}")
+            rows.append((point.key, type_of(point), point.unit, point.write, meaning))
+        print_table(("point", "type", "unit", "write", "meaning"), rows)
+    tell_remarks([mapping])
     return 0
 
 
-def tell_unknown_columns(model: str) -> None:
-    """A misspelt `scale` would otherwise go unnoticed."""
-    from bridge.mapping.loader import is_register_list
-    from bridge.mapping.register_list import unknown_columns
+def _print_registers(points: list[Point], mapping: "Mapping") -> None:
+    from bridge.exports.point_list import register_of
 
-    if is_register_list(model) and (titles := unknown_columns(Path(model))):
-        tell(f"{model}: these columns are passed over: {', '.join(titles)}")
+    columns = ("table", "address", "format", "order", "scale")
+    rows = []
+    for point in points:
+        if register := register_of(point, mapping):
+            more = ", ".join(
+                key if value is True else f"{key} {value}" for key, value in register.items() if key not in columns
+            )
+            rows.append((point.key, *(str(register[key]) for key in columns), point.unit, more))
+    print_table(("point", *columns, "unit", "also"), rows, right=("address", "scale"))
+
+
+def tell_remarks(mappings: Iterable["Mapping"], *, doubts_only: bool = False) -> None:
+    """A misspelt `scale` would otherwise go unnoticed."""
+    lines: dict[str, None] = {}
+    for mapping in mappings:
+        lines |= dict.fromkeys(() if doubts_only else (*mapping.notes, *_energy_notes(mapping.model)))
+        lines |= dict.fromkeys(f"warning: {doubt}" for doubt in mapping.doubts)
+    for line in lines:
+        tell(line)
+
+
+def _energy_notes(model: Model) -> Iterator[str]:
+    """People bill from these, so a guess is shown, and so is the lack of one."""
+    roles = roles_of(model)
+    totals = {total: key for total in BILLING_TOTALS if (key := roles.get(f"energy.{total}"))}
+    if guessed := [f"{key} as {total}" for total, key in totals.items() if key != f"energy.{total}"]:
+        yield f"{model.name}: energy by period takes {', '.join(guessed)}"
+    if "active_import" not in totals and any(map(_may_be_energy, model.points.values())):
+        yield (
+            f"{model.name}: energy by period has no import, since no point is known to be that total in kWh. "
+            "Give the device `rename: {POINT: energy.active_import}`, and `units` if the point has another unit"
+        )
+
+
+def _may_be_energy(point: Point) -> bool:
+    return point.name == "active_import" or "wh" in (point.unit or "").lower() or "kwh" in point.description.lower()
 
 
 def _selected(model: Model, names: list[str]) -> list[Point]:

@@ -5,13 +5,17 @@ import asyncio
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
 
+from bridge.cli.logging_setup import add_log_level_option
 from bridge.cli.options import add_json_option, add_site_option
+from bridge.cli.points import tell_remarks
 from bridge.cli.terminal import print_json, print_table, show, tell
-from bridge.model import BridgeError, ConfigError, Group, PointType, State, wiring
+from bridge.model import BridgeError, ConfigError, Group, PointType, Quality, State, wiring
+from bridge.model.times import has_daylight_saving
 
 if TYPE_CHECKING:
-    from bridge.control.session import Reading, Session
+    from bridge.control.site_client import GroupResult, SiteClient
 
 _DEVICES_AT_ONCE = 50
 
@@ -22,42 +26,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--all", action="store_true", help="read every group")
     add_json_option(parser)
     add_site_option(parser)
+    add_log_level_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from bridge.cli.sessions import with_session
+    from bridge.cli.with_site import with_site
 
     if args.all and args.groups:
         raise ConfigError("name some groups or give --all, not both")
     if point := next((name for name in (args.device or "", *args.groups) if "." in name), None):
         raise ConfigError(f"{point!r}: name a device and whole groups, as in `meterbridge read incomer live`")
-    return with_session(args, _read)
+    return with_site(args, _read)
 
 
 @dataclass(slots=True)
 class _Outcome:
     device: str
-    readings: list["Reading"] = field(default_factory=list)
+    readings: list["GroupResult"] = field(default_factory=list)
     problem: str | None = None
     hints: list[str] = field(default_factory=list)
 
 
-async def _read(session: "Session", args: argparse.Namespace) -> int:
-    devices = [args.device] if args.device else [device.name for device in session.config.devices]
+async def _read(client: "SiteClient", args: argparse.Namespace) -> int:
+    devices = [args.device] if args.device else client.config.device_names
     if not devices:
         raise ConfigError(f"{args.config}: the site has no devices")
     turns = asyncio.Semaphore(_DEVICES_AT_ONCE)
 
     async def in_turn(device: str) -> _Outcome:
         async with turns:
-            return await _read_device(session, device, args)
+            return await _read_device(client, device, args)
 
     outcomes = await asyncio.gather(*map(in_turn, devices))
     if args.json:
         print_json({one.device: {read.group: read.state.as_json() for read in one.readings} for one in outcomes})
     else:
         for outcome in outcomes:
-            _print_device(session, outcome.device, outcome.readings)
+            _print_device(client, outcome.device, outcome.readings)
+    tell_remarks(map(client.mapping, _one_of_a_kind(client, devices)), doubts_only=True)
     for outcome in outcomes:
         for hint in outcome.hints:
             tell(f"{outcome.device}: hint: {hint}")
@@ -66,33 +72,56 @@ async def _read(session: "Session", args: argparse.Namespace) -> int:
     return int(any(outcome.problem for outcome in outcomes))
 
 
-async def _read_device(session: "Session", device: str, args: argparse.Namespace) -> _Outcome:
+def _one_of_a_kind(client: "SiteClient", devices: list[str]) -> list[str]:
+    """Of the devices that share a model and its settings, one."""
+    from bridge.devices.device_mapping import options_of
+
+    configs = [client.placed(name)[1] for name in devices if not client.is_virtual(name)]
+    return list({(config.model, options_of(config)): config.name for config in configs}.values())
+
+
+async def _read_device(client: "SiteClient", device: str, args: argparse.Namespace) -> _Outcome:
     """One device that fails does not stop the others."""
     groups = list(dict.fromkeys(map(str.lower, args.groups)))
     try:
-        readings = [reading async for reading in session.read_groups(device, groups, everything=args.all)]
+        readings = [reading async for reading in client.read_groups(device, groups, everything=args.all)]
     except ConfigError:
         raise
     except BridgeError as error:
         return _Outcome(device, problem=str(error))
     problem = next((f"{device}: {reading.failure}" for reading in readings if reading.failure), None)
-    hints = [] if problem else await _hints(session, device, readings, may_read_more=not args.json)
+    hints = [] if problem else await _hints(client, device, readings, may_read_more=not args.json)
+    if not (problem or client.is_virtual(device)) and (absurd := _absurd_points(readings)):
+        with suppress(BridgeError):
+            hints += await client.near_misses(device, absurd)
     return _Outcome(device, readings, problem, hints)
 
 
-async def _hints(session: "Session", device: str, readings: list["Reading"], *, may_read_more: bool) -> list[str]:
+def _absurd_points(readings: list["GroupResult"]) -> list[str]:
+    qualities = ((reading.group, *item) for reading in readings for item in reading.state.quality.items())
+    return [f"{group}.{name}" for group, name, quality in qualities if quality is Quality.OUT_OF_RANGE]
+
+
+async def _hints(client: "SiteClient", device: str, readings: list["GroupResult"], *, may_read_more: bool) -> list[str]:
     states = {reading.group: reading.state for reading in readings}
-    if "live" not in states:
+    if client.is_virtual(device) or not states.keys() & {"live", "clock", "setup"}:
         return []
-    for group in wiring.GROUPS:
+    for group in wiring.GROUPS if "live" in states else ("setup",):
         if may_read_more and group not in states:
             with suppress(BridgeError):  # the model lacks the group, or it is off
-                states |= {reading.group: reading.state async for reading in session.read_groups(device, [group])}
-    return wiring.wiring_hints(states)
+                states |= {reading.group: reading.state async for reading in client.read_groups(device, [group])}
+    hints = wiring.wiring_hints(states) if "live" in states else []
+    zone = client.timezone(device)
+    if "setup" in states and states["setup"].values.get("dst_enabled") and not has_daylight_saving(ZoneInfo(zone)):
+        hints.append(
+            f"the meter's daylight saving is on, but the zone {zone} has none, so its times are an hour off in summer."
+            " Write false to setup.dst_enabled, or correct `timezone`."
+        )
+    return hints
 
 
-def _print_device(session: "Session", device: str, readings: list["Reading"]) -> None:
-    groups = session.mapping(device).model.groups
+def _print_device(client: "SiteClient", device: str, readings: list["GroupResult"]) -> None:
+    groups = client.mapping(device).model.groups
     for reading in readings:
         if not reading.failure or any(value is not None for value in reading.state.values.values()):
             _print_state(f"{device}.{reading.group}", reading.state, groups[reading.group])

@@ -2,8 +2,6 @@
 
 import argparse
 import logging
-import signal
-import sys
 
 from bridge.cli import exit_status
 from bridge.cli.logging_setup import add_log_options, configure_logging
@@ -18,9 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    # Until the event loop has its own handlers, either signal would end the process as a failure.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    from bridge.system.process import end_quietly_while_starting
+
+    end_quietly_while_starting()
     configure_logging(args.log_level, args.log_format)
     try:
         _serve(args)
@@ -33,10 +31,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _serve(args: argparse.Namespace) -> None:
-    from bridge.cli.process import run_loop
-    from bridge.cli.service import serve
+    from bridge.cli.serving import serve
     from bridge.config import load_config
     from bridge.runtime import Shard
+    from bridge.system.process import run_loop
 
     shard = Shard.parse(args.shard) if args.shard is not None else None
     run_loop(serve(load_config(args.config), path=args.config, shard=shard))

@@ -3,10 +3,10 @@
 import argparse
 import re
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bridge.cli import EXIT_FAILED
+from bridge.cli.logging_setup import add_log_level_option, configure_logging
 from bridge.cli.terminal import console, tell
 from bridge.model import ConfigError
 
@@ -21,9 +21,9 @@ _HIGHEST_ADDRESS = 255
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     place = parser.add_mutually_exclusive_group(required=True)
     place.add_argument("--host", help="a meter, a Modbus gateway or a serial server")
-    place.add_argument("--serial", metavar="PORT", help="a serial port, such as /dev/ttyUSB0")
+    place.add_argument("--serial", metavar="PORT", help="a serial port, such as /dev/ttyUSB0 or COM3")
     parser.add_argument("--port", type=int, metavar="N", help="the host's TCP port (default: 502)")
-    parser.add_argument("--addresses", type=_addresses, metavar="LIST", help="such as 1-10,247 (default: 1-32)")
+    parser.add_argument("--addresses", type=_addresses, metavar="LIST", help="such as 1-10,247 (default: 1-33)")
     parser.add_argument(
         "--protocol",
         type=str.lower,
@@ -37,12 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--listen", metavar="TIME", default="2s", help="how long to listen for another master (default: %(default)s)"
     )
+    add_log_level_option(parser, "warning")
 
 
 def run(args: argparse.Namespace) -> int:
     from bridge.commissioning import report
 
-    findings = _scan(_target(args))
+    configure_logging(args.log_level)
+    findings = scan_with_progress(_target(args))
     if findings is None:
         return EXIT_FAILED
     tell("\n".join(report.summary(findings)))
@@ -52,14 +54,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _scan(target: "Target") -> "Findings | None":
-    import asyncio
-
+def scan_with_progress(target: "Target") -> "Findings | None":
     from pydantic import ValidationError
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     from bridge.commissioning import report
     from bridge.commissioning.scan import Scan
+    from bridge.system.process import run_loop
 
     columns = BarColumn(20), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False)
     bar = Progress(*columns, console=console(stderr=True), transient=True, disable=not sys.stderr.isatty())
@@ -71,7 +72,7 @@ def _scan(target: "Target") -> "Findings | None":
         option = "".join(f"--{key}: " for key in problem["loc"][:1])
         raise ConfigError(option + problem["msg"].removeprefix("Value error, ")) from None
     with bar:
-        findings = asyncio.run(scan.run())
+        findings = run_loop(scan.run())
     if findings is None:
         tell(report.nothing_found(target, heard_garbage=scan.heard_garbage))
     return findings
@@ -79,6 +80,7 @@ def _scan(target: "Target") -> "Findings | None":
 
 def _target(args: argparse.Namespace) -> "Target":
     from bridge.commissioning.search_order import Target
+    from bridge.system.serial_ports import port_name
 
     if args.protocol == "profibus-gateway":
         raise ConfigError(
@@ -90,7 +92,7 @@ def _target(args: argparse.Namespace) -> "Target":
     if args.host and (args.baud is not None or args.parity):
         raise ConfigError("--baud and --parity go with --serial; a serial server has its own settings")
     return Target(
-        serial=args.serial and str(Path(args.serial).absolute()),
+        serial=args.serial and port_name(args.serial),
         host=args.host,
         port=502 if args.port is None else args.port,
         protocol=args.protocol,

@@ -1,117 +1,71 @@
-"""The bridge as a process: from taking the site's lines to a clean stop."""
+"""`meterbridge service`"""
 
-import asyncio
-import gc
+import argparse
 import logging
-import signal
+import sys
 from collections.abc import Callable
-from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
-from bridge.cli.process import feed_watchdog, notify_reloading, notify_systemd, signal_event
-from bridge.config import SiteConfig, load_config
-from bridge.control.claim import Claim
-from bridge.control.client import connect
-from bridge.control.operations import Operations
-from bridge.control.route import PATIENCE
-from bridge.control.server import ControlServer
-from bridge.exports.waveform_saver import WaveformSaver
-from bridge.model import BridgeError
-from bridge.runtime import Shard, Site
-from bridge.runtime.supervision import cancel, supervise
+from bridge.cli import EXIT_FAILED, exit_status
+from bridge.cli.options import add_site_option
+from bridge.cli.terminal import tell
+from bridge.model import BridgeError, ConfigError
 
-log = logging.getLogger(__name__)
-
-_RETRY_PERIOD = 0.1
+_LOG_FILE = "meterbridge.log"
 
 
-async def serve(
-    config: SiteConfig,
-    *,
-    path: Path | None = None,
-    shard: Shard | None = None,
-    on_ready: Callable[[], None] = lambda: None,
-) -> None:
-    """Runs until SIGTERM or SIGINT. SIGHUP reloads the site from `path`; without one it stops the bridge too."""
-    stopping = signal_event(signal.SIGTERM, signal.SIGINT, *([] if path else [signal.SIGHUP]))
-    reloading = signal_event(*([signal.SIGHUP] if path else []))
-    async with AsyncExitStack() as resources:
-        work = asyncio.create_task(_run(resources, Site(config, shard=shard), path, reloading, on_ready))
-        chores = [work, asyncio.create_task(stopping.wait()), asyncio.create_task(feed_watchdog())]
-        try:
-            await asyncio.wait(chores[:2], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            notify_systemd("STOPPING=1")
-            await cancel(chores)
-        if not work.cancelled():
-            work.result()
-    log.info("stopped")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("action", choices=("install", "start", "stop", "remove", "host"), help="`host` is for Windows")
+    add_site_option(parser)
 
 
-async def _run(
-    resources: AsyncExitStack, site: Site, path: Path | None, reloading: asyncio.Event, on_ready: Callable[[], None]
-) -> None:
-    await _start(resources, site)
-    # What start-up made lives for ever; leaving it out of every later collection keeps those short.
-    gc.collect()
-    gc.freeze()
-    log.info("%s", _summary(site))
-    notify_systemd("READY=1", f"STATUS={_summary(site)}")
-    on_ready()
-    while await reloading.wait() and path:
-        reloading.clear()
-        await _reload(site, path)
+def run(args: argparse.Namespace) -> int:
+    if sys.platform != "win32":
+        raise ConfigError("this command is for Windows. On Linux, use the systemd unit in deploy/")
+    from bridge.system.windows import service
 
-
-async def _start(resources: AsyncExitStack, site: Site) -> None:
-    claim = Claim(site.config.data_dir, site.shard)
-    resources.callback(claim.release)
-    await _wait_for_lines(claim, site.config.data_dir)
-    await resources.enter_async_context(site)
-    saver = WaveformSaver(site)
-    site.subscribe(saver)
-    resources.push_async_callback(_finish_saving, saver, asyncio.create_task(supervise("saving waveforms", saver.run)))
-    await resources.enter_async_context(ControlServer(claim.socket_path, Operations(site), lasting=True).serving())
-    await site.serving()
-
-
-async def _wait_for_lines(claim: Claim, data_dir: Path) -> None:
-    """A command, or a bridge that is stopping, will soon let go of them."""
-    for attempt in range(round(PATIENCE / _RETRY_PERIOD)):
-        if claim.take():
-            return
-        for path in claim.rivals():
-            if connection := await connect(path):
-                connection.close()
-                if connection.lasting:
-                    raise BridgeError(f"another bridge is running with {data_dir} as its `data_dir`")
-        if attempt == 0:
-            log.info("waiting for another process to finish with this site's lines")
-        await asyncio.sleep(_RETRY_PERIOD)
-    raise BridgeError(
-        f"a command or a Python program has had the site in {data_dir} open for {PATIENCE} s; end it first"
-    )
-
-
-async def _finish_saving(saver: WaveformSaver, task: "asyncio.Task[None]") -> None:
-    await cancel([task])
-    with suppress(BridgeError):  # `meterbridge waveform` can still save them from the history
-        await saver.flush()
-
-
-async def _reload(site: Site, path: Path) -> None:
-    notify_reloading()
+    path = args.config.absolute()
     try:
-        await site.reload(await asyncio.to_thread(load_config, path))
-    except BridgeError as error:
-        for line in str(error).splitlines():
-            log.error("not reloaded, the bridge goes on as before: %s", line)
-    except Exception:
-        log.exception("reloading failed; restart the bridge to apply the site file")
-    notify_systemd("READY=1", f"STATUS={_summary(site)}")
+        if args.action == "host":
+            service.host(lambda on_ready: _serve(path, on_ready))
+        elif args.action == "install":
+            log = _prepare_folders(path) / _LOG_FILE
+            service.install(["service", "host", "-c", str(path)])
+            tell(f"Installed. Start it with `meterbridge service start`. Its log will be {log}")
+        elif args.action == "start" and not service.start():
+            tell(f"The service did not start. See {_LOG_FILE} in its data_dir, and whether it may read {sys.prefix}")
+            return EXIT_FAILED
+        elif args.action != "start":
+            (service.stop if args.action == "stop" else service.remove)()
+    except PermissionError:
+        raise BridgeError("this needs a command prompt that was opened with `Run as administrator`") from None
+    return 0
 
 
-def _summary(site: Site) -> str:
-    share = f" (shard {site.shard.index}/{site.shard.count})" if site.shard else ""
-    outputs = ", ".join(site.outputs) or "none; add `mqtt`, `opcua` or `web` to the site file"
-    return f"{site.name}{share} is running. Devices: {len(site.devices)}, lines: {len(site.lines)}, outputs: {outputs}"
+def _prepare_folders(path: Path) -> Path:
+    """The service can write only there. Returns the data folder."""
+    from bridge.config import load_config
+    from bridge.system.files import make_private
+
+    config = load_config(path)
+    for folder in (config.data_dir, *([config.opcua.pki_dir] if config.opcua else [])):
+        folder.mkdir(parents=True, exist_ok=True)
+        make_private(folder)
+    return config.data_dir
+
+
+def _serve(path: Path, on_ready: Callable[[], None]) -> int:
+    from bridge.cli.logging_setup import configure_logging
+    from bridge.cli.serving import serve
+    from bridge.config import load_config
+    from bridge.config.loading import load_data_dir
+    from bridge.system.process import run_loop
+
+    configure_logging("info", file=load_data_dir(path) / _LOG_FILE)
+    try:
+        run_loop(serve(load_config(path), path=path, on_ready=on_ready))
+    except Exception as error:
+        is_expected = isinstance(error, BridgeError)
+        logging.getLogger(__name__).critical("%s", error, exc_info=not is_expected)
+        return exit_status(error) if isinstance(error, BridgeError) else EXIT_FAILED
+    return 0

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from bridge.cli.logging_setup import add_log_level_option
 from bridge.cli.options import add_json_option, add_site_option
 
 
@@ -21,10 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--erase-logs", action="store_true", help="also apply settings that erase one of its logs")
     add_json_option(parser, "the differences as JSON")
     add_site_option(parser)
+    add_log_level_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from bridge.cli.sessions import with_session
     from bridge.cli.setup_actions import ACTIONS
+    from bridge.cli.with_site import with_site
 
-    return with_session(args, ACTIONS[args.action])
+    return with_site(args, ACTIONS[args.action])

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from bridge.cli.terminal import print_json, print_table, show, tell
-from bridge.control.session import Session
+from bridge.control.site_client import SiteClient
 from bridge.exports.files import save_text
 from bridge.model import BridgeError, ConfigError, Quality, WriteResult
 from bridge.setupfile.applying import Application
@@ -15,16 +15,18 @@ from bridge.setupfile.reading import SetupFile, is_setup_file, load_setup
 from bridge.setupfile.settings import Snapshot, read_settings, settings_of
 from bridge.setupfile.steps import Difference, Phase, differences, phase_of
 from bridge.setupfile.writing import render
+from bridge.system.files import make_private_folder
+from bridge.system.process import typed_line
 
 _FLAGS = {Phase.COMMS: "can cut the link: needs --comms", Phase.ERASING: "erases a log: needs --erase-logs"}
 
 
-async def export(session: Session, args: argparse.Namespace) -> int:
-    model = session.mapping(args.device).model
+async def export(client: SiteClient, args: argparse.Namespace) -> int:
+    model = client.mapping(args.device).model
     if args.file and args.file.is_file() and args.file.stat().st_size and not is_setup_file(args.file):
         raise ConfigError(f"{args.file} exists and is not a setup file, so it is not overwritten")
-    snapshot = await read_settings(session, args.device, settings_of(model))
-    text = render(session.mapping(args.device), args.device, snapshot)
+    snapshot = await read_settings(client, args.device, settings_of(model))
+    text = render(client.mapping(args.device), args.device, snapshot)
     if args.file:
         save_text(args.file, text)
         tell(f"{args.device}: setup saved in {args.file}")
@@ -33,21 +35,21 @@ async def export(session: Session, args: argparse.Namespace) -> int:
     return 0
 
 
-async def diff(session: Session, args: argparse.Namespace) -> int:
-    file = _load(session, args)
-    snapshot = await read_settings(session, args.device, file.settings)
-    found = differences(snapshot, file.settings, session.mapping(args.device))
+async def diff(client: SiteClient, args: argparse.Namespace) -> int:
+    file = _load(client, args)
+    snapshot = await read_settings(client, args.device, file.settings)
+    found = differences(snapshot, file.settings, client.mapping(args.device))
     _print_differences(found, as_json=args.json)
     if not found:
         tell(f"{args.device}: no difference in {_settings(len(file.settings))}")
     return int(bool(found))
 
 
-async def apply(session: Session, args: argparse.Namespace) -> int:
-    mapping = session.mapping(args.device)
+async def apply(client: SiteClient, args: argparse.Namespace) -> int:
+    mapping = client.mapping(args.device)
     phases = _allowed_phases(args)
-    application = Application(session, args.device, mapping, _load(session, args), phases)
-    before = await read_settings(session, args.device, settings_of(mapping.model))
+    application = Application(client, args.device, mapping, _load(client, args), phases)
+    before = await read_settings(client, args.device, settings_of(mapping.model))
     planned, left = application.split(before)
     refusals = await application.check(planned)
     _print_differences(planned, as_json=args.json)
@@ -58,7 +60,7 @@ async def apply(session: Session, args: argparse.Namespace) -> int:
         raise BridgeError(f"{args.device}: nothing was written: {refusals[0].message}")
     if planned and not (args.yes or await _confirmed(f"Write {_settings(len(planned))} to {args.device}?")):
         raise BridgeError(f"{args.device}: nothing was written")
-    results = await _write(application, planned, _back_up(session, args.device, before)) if planned else []
+    results = await _write(application, planned, _back_up(client, args.device, before)) if planned else []
     for moved in await application.side_effects(results) if results else ():
         tell(
             f"changed along with another setting: {moved.point.key} is {show(moved.present)}, not {show(moved.wanted)}"
@@ -71,8 +73,8 @@ async def apply(session: Session, args: argparse.Namespace) -> int:
 ACTIONS = {"export": export, "diff": diff, "apply": apply}
 
 
-def _load(session: Session, args: argparse.Namespace) -> SetupFile:
-    return load_setup(args.file or Path(f"{args.device}.yaml"), session.mapping(args.device).model)
+def _load(client: SiteClient, args: argparse.Namespace) -> SetupFile:
+    return load_setup(args.file or Path(f"{args.device}.yaml"), client.mapping(args.device).model)
 
 
 def _allowed_phases(args: argparse.Namespace) -> set[Phase]:
@@ -97,24 +99,17 @@ async def _confirmed(question: str) -> bool:
     """Waits on the event loop, so that a PROFIBUS line is kept alive and Ctrl-C is heard."""
     sys.stdout.flush()
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
-    if sys.stdin.isatty():
-        typed, loop = asyncio.Event(), asyncio.get_running_loop()
-        loop.add_reader(sys.stdin, typed.set)
-        try:
-            await typed.wait()
-        finally:
-            loop.remove_reader(sys.stdin)
-    answer = sys.stdin.readline()
+    answer = await typed_line()
     if not answer:
         tell("\nThere is no one to ask. Add --yes to apply without asking")
     return answer.strip().lower() in ("y", "yes")
 
 
-def _back_up(session: Session, device: str, before: Snapshot) -> Path:
+def _back_up(client: SiteClient, device: str, before: Snapshot) -> Path:
     stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-    path = session.config.data_dir / "setup" / f"{device}-{stamp}-{time.time_ns() // 10**6 % 1000:03}.yaml"
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    save_text(path, render(session.mapping(device), device, before))
+    path = client.config.data_dir / "setup" / f"{device}-{stamp}-{time.time_ns() // 10**6 % 1000:03}.yaml"
+    make_private_folder(path.parent)
+    save_text(path, render(client.mapping(device), device, before))
     tell(f"{device}: the old setup is saved in {path}")
     return path
 

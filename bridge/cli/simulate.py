@@ -1,18 +1,20 @@
 """`meterbridge simulate`: simulated meters for other programs to poll."""
 
 import argparse
+import asyncio
 import contextlib
-import signal
 from collections.abc import Sequence
+from pathlib import Path
 
-from bridge.cli.process import run_loop, signal_event
 from bridge.cli.terminal import tell
 from bridge.model import ConfigError
-from bridge.simulator.catalogue import MODELS, meter_class
+from bridge.simulator.catalogue import MODELS, POPULAR_MODELS, meter_class
 from bridge.simulator.fault_options import FAULT_HELP, parse_faults
 from bridge.simulator.line import LOOPBACK, TCP_ONLY, SimulatedLine
 from bridge.simulator.load import Load
 from bridge.simulator.meter import Meter
+from bridge.system.errors import reason_of
+from bridge.system.process import on_stop, run_loop
 
 _MOST_METERS = 2000
 _DIFFERENT_LOADS = 8
@@ -21,7 +23,15 @@ _MOST_WITH_HISTORY = 10  # filling a meter's logs takes a tenth of a second
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"Faults: {FAULT_HELP}"
-    parser.add_argument("model", type=lambda name: name.lower().replace("_", "-"), choices=MODELS)
+    parser.add_argument(
+        "model",
+        nargs="?",
+        type=_family,
+        choices=(*MODELS, *POPULAR_MODELS),
+        metavar="MODEL",
+        help="%(choices)s",
+    )
+    parser.add_argument("--replay", metavar="FILE", type=Path, help="in place of a model: answer as in this capture")
     parser.add_argument("--protocol", type=str.lower, help="by default the model's first")
     parser.add_argument("--address", type=int, default=1, help="of the first meter (default 1)")
     place = parser.add_mutually_exclusive_group()
@@ -38,11 +48,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="makes the faults repeatable")
 
 
+def _family(name: str) -> str:
+    """Of a model's other name, such as pm2200."""
+    name = name.lower().replace("_", "-")
+    if name in (*MODELS, *POPULAR_MODELS):
+        return name
+    from bridge.mapping import built_in_file
+
+    return next((model for model in POPULAR_MODELS if name in built_in_file(model).aliases), name)
+
+
 def run(args: argparse.Namespace) -> int:
-    protocol = _protocol(args)
-    _check_numbers(args, protocol)
+    if (args.model is None) == (args.replay is None):
+        raise ConfigError(f"name a model ({', '.join((*MODELS, *POPULAR_MODELS))}), or give --replay FILE")
     parse_faults(args.fault)
-    meters = _meters(args)
+    if args.replay:
+        from bridge.protocols.capture import load_capture
+        from bridge.simulator.replay import replayed_meter
+
+        capture = load_capture(args.replay)
+        meters = [replayed_meter(capture)]
+        args.model, args.address = capture.device["model"], meters[0].address
+        if (args.count, args.pt_ratio, args.password) != (1, 1, None):
+            raise ConfigError("--replay answers as one meter did, so it takes no --count, --pt-ratio or --password")
+        protocol = _protocol(args, type(meters[0]), capture.protocol)
+        _check_numbers(args, protocol)
+    else:
+        protocol = _protocol(args, meter_class(args.model, args.protocol))
+        _check_numbers(args, protocol)
+        meters = _meters(args)
     groups = [[meter] for meter in meters] if args.separate else [meters]
     lines = [
         SimulatedLine(group, protocol, baud=args.baud, faults=parse_faults(args.fault, args.seed)) for group in groups
@@ -51,9 +85,11 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _protocol(args: argparse.Namespace) -> str:
-    spoken = [name for name in meter_class(args.model).responders if not (args.pty and name in TCP_ONLY)]
-    protocol = args.protocol or next(iter(spoken), None)
+def _protocol(args: argparse.Namespace, model: type[Meter], usual: str | None = None) -> str:
+    responders = model.responders
+    known = [*responders, *(["modbus-udp"] if "modbus-tcp" in responders else [])]
+    spoken = [name for name in known if not (args.pty and name in TCP_ONLY)]
+    protocol = args.protocol or (usual if usual in spoken else next(iter(spoken), None))
     if protocol not in spoken:
         where = " on a pseudo-terminal" if args.pty else ""
         raise ConfigError(f"{args.model} speaks {', '.join(spoken) or 'no protocol'}{where}")
@@ -85,7 +121,7 @@ def _meters(args: argparse.Namespace) -> list[Meter]:
     meters = []
     for number in range(args.count):
         address = args.address + (0 if args.separate else number)
-        meter = meter_class(args.model)(address, load=loads[number % len(loads)], password=args.password)
+        meter = meter_class(args.model, args.protocol)(address, load=loads[number % len(loads)], password=args.password)
         meter.serial_number += number if args.separate else 0
         meter.journal = False
         if args.count <= _MOST_WITH_HISTORY:
@@ -97,7 +133,8 @@ def _meters(args: argparse.Namespace) -> list[Meter]:
 async def _serve(lines: Sequence[SimulatedLine], args: argparse.Namespace) -> None:
     import yaml
 
-    stop = signal_event(signal.SIGINT, signal.SIGTERM)
+    stop = asyncio.Event()
+    on_stop(stop.set)
     async with contextlib.AsyncExitStack() as stack:
         for number, line in enumerate(lines):
             stack.push_async_callback(line.close)
@@ -113,7 +150,7 @@ async def _listen(line: SimulatedLine, host: str, port: int) -> None:
     try:
         await line.listen(port, host)
     except OSError as error:
-        raise ConfigError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        raise ConfigError(f"cannot listen on {host}:{port}: {reason_of(error)}") from None
 
 
 def _site(lines: Sequence[SimulatedLine]) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """Output for people. Text from a meter or a file is never read as markup or as a terminal's control code."""
 
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,8 @@ from bridge.model import format_time
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+    from bridge.exports.spreadsheet import SheetWriter
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _UNLIMITED_WIDTH = 10_000
@@ -75,3 +78,13 @@ def show(value: object) -> str:
         case list() | tuple():
             return " ".join(map(show, value))
     return _CONTROL.sub(lambda found: ascii(found.group())[1:-1], str(value))
+
+
+def sheet_on_stdout(*, decimal_comma: bool) -> "SheetWriter":
+    from bridge.exports.spreadsheet import BYTE_ORDER_MARK, SheetWriter
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="", write_through=False)
+    if sys.stdout.seekable() and not sys.stdout.isatty() and sys.stdout.tell() == 0:  # a file, not a pipe
+        sys.stdout.write(BYTE_ORDER_MARK)
+    return SheetWriter(sys.stdout, decimal_comma=decimal_comma)

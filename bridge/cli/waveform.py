@@ -5,12 +5,13 @@ from collections.abc import AsyncIterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bridge.cli.logging_setup import add_log_level_option
 from bridge.cli.options import add_period_options, add_site_option, parse_period
 from bridge.cli.terminal import tell
 from bridge.model import ConfigError, LogKind
 
 if TYPE_CHECKING:
-    from bridge.control.session import Session
+    from bridge.control.site_client import SiteClient
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,43 +21,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--revision", choices=("1999", "2013"), default="1999", help="of COMTRADE (default: 1999)")
     add_period_options(parser)
     add_site_option(parser)
+    add_log_level_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from bridge.cli.sessions import with_session
+    from bridge.cli.with_site import with_site
 
-    return with_session(args, _save_live if args.live else _save_recorded)
+    return with_site(args, _save_live if args.live else _save_recorded)
 
 
-async def _save_recorded(session: "Session", args: argparse.Namespace) -> int:
-    from bridge.cli.transfers import fetch_with_progress
+async def _save_recorded(client: "SiteClient", args: argparse.Namespace) -> int:
+    from bridge.cli.log_download import fetch_with_progress
     from bridge.devices.registry import adapter_class
 
-    mapping = session.mapping(args.device)
+    mapping = client.mapping(args.device)
     logs = [name for name, kind in adapter_class(mapping.adapter).LOGS.items() if kind is LogKind.WAVEFORM]
     if not logs:
         raise ConfigError(f"{args.device}: the {mapping.model.title} records no waveforms")
-    period = parse_period(args, session.timezone(args.device))
+    period = parse_period(args, client.timezone(args.device))
     is_complete, saved = True, 0
     for log in logs:
-        is_complete &= await fetch_with_progress(session, args.device, log)
-        saved += await _save(session, args, log, session.records(args.device, log, *period))
+        is_complete &= await fetch_with_progress(client, args.device, log)
+        saved += await _save(client, args, log, client.records(args.device, log, *period))
     if not saved:
         tell(f"{args.device}: there is no recorded waveform; --live captures one now")
     return int(not is_complete)
 
 
-async def _save_live(session: "Session", args: argparse.Namespace) -> int:
-    if not await _save(session, args, "live", session.capture_waveform(args.device)):
+async def _save_live(client: "SiteClient", args: argparse.Namespace) -> int:
+    if not await _save(client, args, "live", client.capture_waveform(args.device)):
         raise ConfigError(f"{args.device}: its waveforms have no scale or sample rate, which COMTRADE needs")
     return 0
 
 
-async def _save(session: "Session", args: argparse.Namespace, log: str, records: AsyncIterable[dict[str, Any]]) -> int:
+async def _save(
+    client: "SiteClient", args: argparse.Namespace, log: str, records: AsyncIterable[dict[str, Any]]
+) -> int:
     from bridge.exports.comtrade import Origin
     from bridge.exports.waveforms import recordings, save_recording
 
-    origin, count = Origin(session.config.name, args.device, session.timezone(args.device)), 0
+    origin, count = Origin(client.config.name, args.device, client.timezone(args.device)), 0
     async for segments in recordings(records):
         print(save_recording(args.output, log, segments, origin, args.revision))
         count += 1

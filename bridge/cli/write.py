@@ -4,12 +4,13 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
+from bridge.cli.logging_setup import add_log_level_option
 from bridge.cli.options import add_json_option, add_site_option
 from bridge.cli.terminal import print_json, show, tell
 from bridge.model import ConfigError
 
 if TYPE_CHECKING:
-    from bridge.control.session import Session
+    from bridge.control.site_client import SiteClient
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,24 +21,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_json_option(parser)
     add_site_option(parser)
+    add_log_level_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from bridge.cli.sessions import with_session
+    from bridge.cli.with_site import with_site
 
     if args.value == "-":
         if not (line := sys.stdin.readline()):
             raise ConfigError("no value came on stdin; nothing was written")
         args.value = line.rstrip("\r\n")
-    return with_session(args, _write)
+    return with_site(args, _write)
 
 
-async def _write(session: "Session", args: argparse.Namespace) -> int:
-    result = await session.write(args.device, args.point, args.value, as_text=True)
+async def _write(client: "SiteClient", args: argparse.Namespace) -> int:
+    result = await client.write(args.device, args.point, args.value, as_text=True)
     if args.json:
         print_json(result.as_json())
     elif result.ok:
         print(f"ok: {args.device}.{result.point}" + ("" if result.value is None else f" = {show(result.value)}"))
+        if result.message:
+            tell(result.message)
     else:
         tell(f"{result.status}: {result.message}")
     return int(not result.ok)

@@ -1,54 +1,80 @@
 """Tells which model answers at an address, by the checks that its adapter makes on every connect."""
 
 import contextlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 from bridge.config.lines import DeviceConfig
+from bridge.devices.device_mapping import device_mapping
+from bridge.devices.recognition import other_satec, recognise
 from bridge.devices.registry import adapter_class
 from bridge.links.base import Link
 from bridge.links.modbus import ModbusLink
-from bridge.mapping import load_mapping
+from bridge.mapping import built_in_file, built_in_models
 from bridge.model import Busy, MeterError, Refused, Value
 
-_MODELS = {
-    "modbus-tcp": ("pm175", "anr-lan", "c191hm"),
-    "modbus-rtu": ("pm175", "c191hm"),
-    "modbus-ascii": ("pm175",),
-    "satec-ascii": ("pm172",),
-    "profibus-dp": ("em133",),
-}
 _DETAILS = ("serial_number", "firmware")
 _ANR_FLOATS, _TIME_STAMP_REGISTERS = 0x2000, 6
 
 
 @dataclass(frozen=True, slots=True)
 class Identity:
-    """What a meter says of itself. Without a model, `doubts` says why it is none of those known."""
+    """What a meter says of itself. Without a model, `reasons` say why it is none of those known."""
 
     model: str | None
     details: dict[str, str] = field(default_factory=dict)
-    doubts: tuple[str, ...] = field(default=(), compare=False)
+    reasons: tuple[str, ...] = field(default=(), compare=False)
+    is_guess: bool = False
+
+
+@cache
+def models_to_try(protocol: str) -> tuple[str, ...]:
+    """The built-in models that speak the protocol and whose adapter has its own checks, in their `scan_order`."""
+    files = {model: built_in_file(model) for model in built_in_models()}
+    ranked = [
+        (file.scan_order, model)
+        for model, file in files.items()
+        if file.scan_order is not None and protocol in file.protocols and not file.identity
+    ]
+    return tuple(model for _, model in sorted(ranked))
 
 
 async def identify(link: Link, address: int) -> Identity:
-    doubts = []
-    for model in _MODELS[link.config.protocol]:
+    try:
+        return await _identify(link, address)
+    except Busy:
+        return Identity(None, reasons=("it is busy. Leave the setup menu on its keypad and scan again",))
+
+
+async def _identify(link: Link, address: int) -> Identity:
+    """The SATECs that tell their model ID come first, since they would pass the looser checks of their elders."""
+    reasons = []
+    satec = await other_satec(link, address) if isinstance(link, ModbusLink) else None
+    for model in models_to_try(link.config.protocol)[: 1 if satec else None]:
         try:
             return await _identify_as(link, DeviceConfig(name=f"address_{address}", model=model, address=address))
         except Busy:
-            return Identity(None, doubts=("it is busy. Leave the setup menu on its keypad and scan again",))
+            raise
         except MeterError as error:
-            doubts.append(f"tried as {model}: {error}")
+            reasons.append(f"tried as {model}: {error}")
+    if isinstance(link, ModbusLink) and (found := await recognise(link, address, guessing=True, patient=True)):
+        device = DeviceConfig(name=f"address_{address}", model=found.model, address=address)
+        try:
+            return replace(await _identify_as(link, device), is_guess=found.is_guess)
+        except MeterError as error:
+            return Identity(found.model, {"problem:": str(error)}, is_guess=found.is_guess)
+    if satec:
+        return Identity(None, reasons=(f"it is {satec}, which no built-in model serves", *reasons))
     if await _looks_like_anr_examples(link, address):
-        doubts.append(
+        reasons.append(
             "it holds text at $2000, like the examples in the ANR-LAN's guide and unlike its tables,"
             " which the model anr-lan follows"
         )
-    return Identity(None, doubts=tuple(doubts))
+    return Identity(None, reasons=tuple(reasons))
 
 
 async def _identify_as(link: Link, device: DeviceConfig) -> Identity:
-    mapping = load_mapping(device.model)
+    mapping = device_mapping(device, link.config.protocol)
     adapter = adapter_class(mapping.adapter)(link, device, mapping)
     with contextlib.suppress(Refused):
         await adapter.probe()

@@ -23,7 +23,7 @@ def site_file(findings: Findings) -> str:
     settings = [f"{key}: {value}" for key, value in _line_settings(findings.line).items()]
     devices = [
         f"      - {{name: {identity.model.replace('-', '_')}_{address}, model: {identity.model}, address: {address}}}"
-        + (f"  # {_details(identity)}" if identity.details else "")
+        + (f"  # {_details(identity)}" if _details(identity) else "")
         for address, identity in findings.stations.items()
         if identity.model
     ]
@@ -37,6 +37,8 @@ def _line_settings(line: LineConfig) -> dict[str, object]:
         settings |= {"serial": json.dumps(line.serial, ensure_ascii=False), "baud": line.baud, "parity": line.parity}
         if line.data_bits != 8:
             settings["data_bits"] = line.data_bits
+        if line.stop_bits != 1:
+            settings["stop_bits"] = line.stop_bits
     else:
         settings |= {"host": json.dumps(line.host, ensure_ascii=False), "port": line.port}
     return settings | ({"echo": "true"} if line.echo else {})
@@ -44,6 +46,8 @@ def _line_settings(line: LineConfig) -> dict[str, object]:
 
 def _details(identity: Identity) -> str:
     text = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in identity.details.items())
+    if identity.is_guess:
+        text = ", ".join(filter(None, ("a guess from plausible values: compare with the meter's label", text)))
     return "".join(character if " " <= character <= "~" else "?" for character in text)
 
 
@@ -56,7 +60,7 @@ def summary(findings: Findings) -> list[str]:
         else:
             advice = ". A register list can describe any Modbus meter" if "modbus" in findings.line.protocol else ""
             lines += [f"{where}: a device answers, but it was not identified{advice}"]
-            lines += [f"  {doubt}" for doubt in identity.doubts]
+            lines += [f"  {reason}" for reason in identity.reasons]
         if address in findings.answers_every_address:
             lines.append("  It answers at every address, so it is listed once.")
     return lines
@@ -76,7 +80,7 @@ def nothing_found(target: Target, *, heard_garbage: bool) -> str:
             "the port: meters use 502, serial servers often 4001 or 10001 (--port)",
             "that a serial server is in raw TCP mode, with the meter's baud rate and parity",
         ]
-    checks.append("the meter's address; --addresses 1-247 tries more than the first 32")
+    checks.append("the meter's address; --addresses 1-247 tries more than the first 33")
     checks.append("whether the meter is slow to answer, as over a radio link (--timeout 1s)")
     if target.protocol != "profibus-dp":
         checks.append("whether it is an EM133 on PROFIBUS, which is tried only with --protocol profibus-dp")

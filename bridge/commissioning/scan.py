@@ -30,19 +30,24 @@ class LineInUse(BridgeError):
 
 @dataclass(slots=True)
 class Findings:
+    """The line settings at which meters answered, and what is at each address."""
+
     line: LineConfig
     stations: dict[int, Identity] = field(default_factory=dict)
     answers_every_address: set[int] = field(default_factory=set)
 
 
 class Scan:
+    """One search of a serial port or host, through its protocols, speeds and addresses."""
+
     def __init__(self, target: Target, progress: Progress = lambda doing, done, total: None) -> None:
         self.target = target
         self.heard_garbage = False
         """Bytes came back that the protocol being tried could not read."""
         self._report = progress
         self._attempts = attempts(target)
-        self._done, self._total = 0, sum(len(attempt.addresses) for attempt in self._attempts)
+        self._done = 0
+        self._total = sum(len(attempt.addresses) for attempt in self._attempts)
         self._echo = False
 
     async def run(self) -> Findings | None:
@@ -61,9 +66,9 @@ class Scan:
         return None
 
     async def _sweep(self, line: LineConfig, addresses: Sequence[int]) -> set[int]:
-        """Asks each address briefly. Stray bytes may be a slow meter's reply, so those in doubt get more time."""
+        """Asks each address briefly. Unexpected bytes may be a late reply, so those just asked get more time."""
         present: set[int] = set()
-        doubtful: set[int] = set()
+        unclear: set[int] = set()
         async with self._open(line) as link:
             for position, address in enumerate(addresses):
                 self._progress(f"{link.wire.place}, {line.protocol}, address {address}")
@@ -74,10 +79,10 @@ class Scan:
                 is_last = position == len(addresses) - 1
                 if link.wire.counters.checksum_errors > damaged or (is_last and await self._trailing(link.wire)):
                     await self._check_alone(link)
-                    doubtful.update(addresses[max(position - self._overlap, 0) : position + 1])
-        if doubtful - present:
+                    unclear.update(addresses[max(position - self._overlap, 0) : position + 1])
+        if unclear - present:
             async with self._open(line, patient=True) as link:
-                present.update([address for address in sorted(doubtful - present) if await _answers(link, address)])
+                present.update([address for address in sorted(unclear - present) if await _answers(link, address)])
             self.heard_garbage |= line.protocol != "modbus-tcp"
         return present
 
@@ -131,7 +136,7 @@ class Scan:
     @contextlib.asynccontextmanager
     async def _open(self, line: LineConfig, *, patient: bool = False) -> AsyncIterator[Link]:
         # A PROFIBUS master takes an address that none of its devices has.
-        devices = (DeviceConfig(name="any", model="em133", address=each) for each in addresses_of(self.target, line))
+        devices = (DeviceConfig(name="any", model="unknown", address=each) for each in addresses_of(self.target, line))
         settings = {"echo": self._echo, "devices": tuple(devices) if line.protocol == "profibus-dp" else ()}
         if patient:
             settings |= {"timeout": max(line.timeout, _PATIENCE), "retries": 1}

@@ -1,19 +1,20 @@
 """Which settings and addresses a scan tries, likeliest first."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from bridge.config.lines import ADDRESSES, LineConfig, Protocol
 from bridge.model import ConfigError
+from bridge.system.serial_ports import is_pseudo_terminal
 
 Parity = Literal["none", "even", "odd"]
+_Format = tuple[Literal[7, 8], Parity, Literal[1, 2]]
+"""Data bits, parity and stop bits."""
 
 _SERIAL_PROTOCOLS: tuple[Protocol, ...] = ("modbus-rtu", "satec-ascii", "modbus-ascii")
 _BAUDS = (19200, 9600, 38400, 115200, 57600, 4800, 2400, 1200)
 _PROFIBUS_BAUDS = (19200, 9600, 93750, 187500, 45450, 500000, 1500000)
-_USUAL_ADDRESSES = tuple(range(1, 33))
+_USUAL_ADDRESSES = tuple(range(1, 34))
 # A Modbus TCP device may answer only as unit 255, and an EM133 leaves the factory at address 126.
 _SPECIAL_ADDRESSES = {"modbus-tcp": (255,), "profibus-dp": (126,)}
 
@@ -51,7 +52,7 @@ def attempts(target: Target) -> list[Attempt]:
     if not lines:
         protocol = target.protocol or "any protocol"
         raise ConfigError(f"none of these addresses can be asked with {protocol}. Modbus address 0 is a broadcast")
-    likeliest = [line for line in lines if (line.baud, line.parity) == (lines[0].baud, lines[0].parity)]
+    likeliest = [line for line in lines if _character(line) == _character(lines[0])]
     others = lines[len(likeliest) :]
     ordered = [
         Attempt(line, addresses_of(target, line)[part])
@@ -62,9 +63,14 @@ def attempts(target: Target) -> list[Attempt]:
     return [attempt for attempt in ordered if attempt.addresses]
 
 
+def _character(line: LineConfig) -> tuple[object, ...]:
+    return line.baud, line.parity, line.stop_bits
+
+
 def addresses_of(target: Target, line: LineConfig) -> tuple[int, ...]:
     wanted = target.addresses or _USUAL_ADDRESSES + _SPECIAL_ADDRESSES.get(line.protocol, ())
-    return tuple(address for address in wanted if address in ADDRESSES[line.protocol])
+    broadcast = 0 if line.protocol.startswith("modbus") else None  # a gateway may pass it on as one
+    return tuple(address for address in wanted if address in ADDRESSES[line.protocol] and address != broadcast)
 
 
 def _lines(target: Target) -> list[LineConfig]:
@@ -74,19 +80,26 @@ def _lines(target: Target) -> list[LineConfig]:
         return [LineConfig(protocol=protocol, host=target.host, port=target.port, **common) for protocol in protocols]
     bauds = (target.baud,) if target.baud else _PROFIBUS_BAUDS if target.protocol == "profibus-dp" else _BAUDS
     return [
-        LineConfig(protocol=protocol, serial=target.serial, baud=baud, data_bits=data_bits, parity=parity, **common)
-        for data_bits, parity in _formats(target, target.serial)
+        LineConfig(
+            protocol=protocol,
+            serial=target.serial,
+            baud=baud,
+            data_bits=data_bits,
+            parity=parity,
+            stop_bits=stop_bits,
+            **common,
+        )
+        for data_bits, parity, stop_bits in _formats(target, target.serial)
         for baud in bauds
         for protocol in ((target.protocol,) if target.protocol else _SERIAL_PROTOCOLS)
-        if data_bits == 8 or protocol.endswith("ascii")
+        if (data_bits == 8 or protocol.endswith("ascii")) and (stop_bits == 1 or protocol == "modbus-rtu")
     ]
 
 
-def _formats(target: Target, port: str) -> list[tuple[Literal[7, 8], Parity]]:
+def _formats(target: Target, port: str) -> list[_Format]:
     if target.protocol == "profibus-dp":
-        return [(8, "even")]
-    formats: list[tuple[Literal[7, 8], Parity]] = [(8, "none"), (8, "even"), (7, "even")]
+        return [(8, "even", 1)]
+    formats: list[_Format] = [(8, "none", 1), (8, "even", 1), (8, "none", 2), (7, "even", 1)]
     if target.parity:
-        formats = [each for each in formats if each[1] == target.parity] or [(8, target.parity)]
-    is_pseudo_terminal = Path(os.path.realpath(port)).is_relative_to("/dev/pts")
-    return formats[:1] if is_pseudo_terminal else formats
+        formats = [each for each in formats if each[1] == target.parity] or [(8, target.parity, 1)]
+    return [each for each in formats if each[:2] == formats[0][:2]] if is_pseudo_terminal(port) else formats

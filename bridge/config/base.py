@@ -32,6 +32,8 @@ _UNITS = {
 }
 _SECONDS = {unit: seconds for seconds, units in _UNITS.items() for unit in units}
 _LONGEST = 100 * 366 * 86400
+_SIZE = re.compile(r"([0-9]{0,18}\.?[0-9]{1,18})\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
+NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 
 class SettingError(ValueError):
@@ -49,6 +51,16 @@ def parse_duration(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= _LONGEST:
         raise ValueError("expected a duration such as 500ms, 1.5s, 10min, 12h or 30d")
     return float(value)
+
+
+def parse_size(value: object, least: int = 100_000) -> int:
+    """Bytes, from a bare number or from text such as `2GB`."""
+    if not (match := _SIZE.fullmatch(str(value).strip())):
+        raise ValueError("expected a size such as 500MB or 2GB")
+    power = " kmgt".index((match[2] or " ").lower())
+    if (size := int(float(match[1]) * (1024 if match[3] else 1000) ** power)) < least:
+        raise ValueError(f"must be at least {least // 1000}kB")
+    return size
 
 
 def beside_file(path: Path, info: ValidationInfo) -> Path:
@@ -90,7 +102,8 @@ def _is_plain_ipv4(host: str) -> bool:
     return len(parts) == 4 and all(part and part == str(int(part)) and int(part) < 256 for part in parts)
 
 
-Duration = Annotated[float, BeforeValidator(parse_duration), WithJsonSchema({"type": ["number", "string"]})]
+Size = Annotated[int, BeforeValidator(lambda value: parse_size(value)), NUMBER_OR_TEXT]
+Duration = Annotated[float, BeforeValidator(parse_duration), NUMBER_OR_TEXT]
 """Seconds."""
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65535)]

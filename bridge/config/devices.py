@@ -27,6 +27,20 @@ def _period(value: object) -> object:
     return seconds
 
 
+def usable_device_name(name: str) -> str:
+    if name in _RESERVED_NAMES:
+        raise ValueError(f"no device may be named {name!r}, which is a topic of the bridge itself")
+    if not re.fullmatch(r"[a-z0-9][a-z0-9_]{0,63}", name):
+        plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
+        example = "_".join(re.findall(r"[a-z0-9]+", plain))[:64] or "incomer"
+        raise ValueError(f"use up to 64 lower-case letters, digits and underscores, such as {example!r}")
+    return name
+
+
+def _upper_case(word: object) -> object:
+    return word.upper() if isinstance(word, str) else word
+
+
 Period = Annotated[
     float | Literal["on_demand", "off"],
     BeforeValidator(_period),
@@ -36,13 +50,15 @@ Register = Annotated[int, Field(ge=0, le=65535)]
 
 
 class DeviceConfig(Section):
+    """One meter: its model and address, what is read from it, and what may be written."""
+
     never_empty = ("address",)
     neighbours = dict.fromkeys(("protocol", "host", "port", "serial", "baud", "parity", "timeout"), "the device's line")
 
     name: str
     """Lower-case letters, digits and underscores. It is part of every topic and NodeId."""
     model: str
-    """pm175, c191hm, pm172, em133, anr-lan, or the path of a mapping or register list."""
+    """A built-in model, as `meterbridge points --help` lists them, or the path of a mapping or register list."""
     address: int = 1
     """The meter's address on the line. Behind a PROFIBUS gateway, the gateway's unit ID."""
     password: SecretStr | None = None
@@ -67,12 +83,34 @@ class DeviceConfig(Section):
     """Lets reading delete records (ANR-LAN). Needs `reset` in `allow`."""
     clock_sync: Duration | None = Field(default=None, ge=1)
     """Set the meter's clock whenever it is off by more than this. Needs `setup` in `allow`."""
+    reversed: bool = False
+    """The current transformers face the other way: powers change sign, and imports and exports change places."""
+    server_unit: int | None = Field(default=None, ge=0, le=255)
+    """Its unit ID on `modbus_server`."""
     scaled_registers: bool = False
     """Read the 16-bit scaled registers in place of the 32-bit ones."""
     assignable_registers: bool = False
     """Gather scattered points through the meter's assignable registers, which overwrites their map."""
-    addressing: Literal["modicon", "plain"] | None = None
-    """How a register list counts: with modicon, 40001 is holding register 0."""
+    addressing: Literal["modicon", "plain", "one_based"] | None = None
+    """How a register list counts: with modicon, 40001 is holding register 0; with one_based, 3000 is address 2999."""
+    table: Literal["holding", "input"] | None = None
+    """For the rows of a register list that name no table."""
+    order: Annotated[Literal["ABCD", "CDAB", "BADC", "DCBA"] | None, BeforeValidator(_upper_case)] = None
+    """For the rows of a register list that name no byte order."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """By the heading of a register list's column: what it holds, such as divisor, or ignore."""
+    types: dict[str, str] = Field(default_factory=dict)
+    """By a register list's word for a type: the type that it means, as in `int: int32`, or ignore."""
+    sheet: str | None = None
+    """The sheet that holds the register list, in a workbook with several."""
+    rename: dict[str, str] = Field(default_factory=dict)
+    """By a register list's point: its new group and name, as in `live.kwh_del: energy.active_import`."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """By a register list's point, with `*` for any run of characters: its unit, in place of the list's."""
+    max_read: int | None = Field(default=None, ge=1, le=125)
+    """The most registers in one request, for a register list or a mapping without code."""
+    write_function: Literal[6, 16] | None = None
+    """The Modbus function that writes a single register. By default 16, and 6 if the device does not know that."""
     input_register: Register | None = None
     """PROFIBUS gateway: where the meter's inputs start."""
     output_register: Register | None = None
@@ -87,13 +125,7 @@ class DeviceConfig(Section):
     @field_validator("name")
     @classmethod
     def _usable_name(cls, name: str) -> str:
-        if name in _RESERVED_NAMES:
-            raise ValueError(f"no device may be named {name!r}, which is a topic of the bridge itself")
-        if not re.fullmatch(r"[a-z0-9][a-z0-9_]{0,63}", name):
-            plain = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
-            example = "_".join(re.findall(r"[a-z0-9]+", plain))[:64] or "incomer"
-            raise ValueError(f"use up to 64 lower-case letters, digits and underscores, such as {example!r}")
-        return name
+        return usable_device_name(name)
 
     @field_validator("model")
     @classmethod

@@ -5,8 +5,6 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pydantic_settings import BaseSettings, EnvSettingsSource
-
 from bridge.model import ConfigError
 from bridge.textfiles import Document, parse_yaml
 
@@ -53,10 +51,9 @@ def apply_overrides(settings: dict[str, Any], sections: Iterable[str], skipped: 
 
 def _variables(sections: frozenset[str]) -> Iterator[tuple[str, list[str], str]]:
     """Passes over other names with the prefix: Kubernetes sets METERBRIDGE_PORT for a service of that name."""
-    source = EnvSettingsSource(BaseSettings, case_sensitive=False, env_ignore_empty=True)
-    for name, text in sorted(source.env_vars.items()):
+    for name, text in sorted({name.lower(): text for name, text in os.environ.items()}.items()):
         words = name.removeprefix(PREFIX.lower()).split(_DELIMITER)
-        if name.startswith(PREFIX.lower()) and words[0] in sections and text is not None:
+        if name.startswith(PREFIX.lower()) and words[0] in sections and text:
             yield name.upper(), words, text
 
 

@@ -10,17 +10,20 @@ from bridge.config.devices import DeviceConfig
 
 __all__ = ["DeviceConfig", "LineConfig", "Protocol"]
 
-Protocol = Literal["modbus-tcp", "modbus-rtu", "modbus-ascii", "satec-ascii", "profibus-dp", "profibus-gateway"]
+Protocol = Literal[
+    "modbus-tcp", "modbus-udp", "modbus-rtu", "modbus-ascii", "satec-ascii", "profibus-dp", "profibus-gateway"
+]
 
 DEFAULT_BAUD = 19200
-_TCP_ONLY = ("modbus-tcp", "profibus-gateway")
+NETWORK_PROTOCOLS = ("modbus-tcp", "modbus-udp", "profibus-gateway")
 _PROFIBUS_BAUDS = (9600, 19200, 45450, 93750, 187500, 500000, 1500000, 3000000, 6000000, 12000000)
 _GATEWAY_KEYS = ("input_register", "output_register", "input_table", "swap_bytes")
-# Modbus address 0 is a broadcast, which would reset every meter on the line at once.
+# On a serial line Modbus address 0 is a broadcast, which would reset every meter at once.
 ADDRESSES: dict[str, range] = {
-    "modbus-tcp": range(1, 256),
-    "modbus-rtu": range(1, 248),
-    "modbus-ascii": range(1, 248),
+    "modbus-tcp": range(256),
+    "modbus-udp": range(256),
+    "modbus-rtu": range(1, 256),
+    "modbus-ascii": range(1, 256),
     "satec-ascii": range(100),
     "profibus-dp": range(127),
     "profibus-gateway": range(256),
@@ -34,6 +37,8 @@ def _endpoint(settings: dict[str, Any]) -> str:
 
 
 class LineConfig(Section):
+    """One serial port or TCP connection, with its protocol and the meters on it."""
+
     never_empty = ("port",)
     neighbours = dict.fromkeys(("model", "address", "allow", "poll", "logs"), "an entry of `devices`")
 
@@ -58,6 +63,12 @@ class LineConfig(Section):
     stop_bits: Literal[1, 2] = 1
     echo: bool = False
     """The RS-485 adapter hands back every byte that is sent."""
+    rs485: bool = False
+    """Sets the kernel's RS-485 mode, for a port whose transmitter is switched by RTS."""
+    connect_delay: Duration = Field(default=0, ge=0, le=60)
+    """Silence after the connection or port is opened."""
+    close_when_idle: bool = False
+    """Gives the connection up between polls, for a device that takes only one."""
     timeout: Duration = Field(default=1, ge=0.001, le=120)
     """How long a meter may take to answer, beyond the time that the frames need on the wire."""
     retries: int = Field(default=2, ge=0, le=10)
@@ -74,6 +85,8 @@ class LineConfig(Section):
     @field_validator("serial")
     @classmethod
     def _port_beside_file(cls, serial: str | None, info: ValidationInfo) -> str | None:
+        if serial and "://" in serial:
+            raise ValueError("expected the name of a port, not a URL. For a serial server give `host` and `port`")
         if serial is None or serial.upper().startswith(("COM", "\\\\")):
             return serial
         return str(beside_file(Path(serial), info))
@@ -82,13 +95,20 @@ class LineConfig(Section):
     def _one_endpoint(self) -> Self:
         if self.dial_in:
             return self._one_caller()
-        if self.protocol in _TCP_ONLY and self.serial:
-            hint = "; on a serial port use modbus-rtu" if self.protocol == "modbus-tcp" else ""
+        if self.protocol in NETWORK_PROTOCOLS and self.serial:
+            hint = "; on a serial port use modbus-rtu" if self.protocol.startswith("modbus") else ""
             raise SettingError(f"{self.protocol} takes `host`{hint}", "serial")
         if self.serial and self.host:
             raise SettingError("give `serial` for a port on this machine or `host` for a server, not both", "host")
         if not self.serial and not self.host:
-            raise SettingError("`host` is missing" if self.protocol in _TCP_ONLY else "`serial` or `host` is missing")
+            needed = "`host`" if self.protocol in NETWORK_PROTOCOLS else "`serial` or `host`"
+            raise SettingError(f"{needed} is missing")
+        if self.rs485 and not self.serial:
+            raise SettingError("applies to a `serial` port only", "rs485")
+        if self.close_when_idle and (self.serial or self.protocol == "profibus-dp"):
+            raise SettingError("applies to a `host` only, and not to profibus-dp", "close_when_idle")
+        if self.protocol == "profibus-dp" and self.parity != "even":
+            raise SettingError("PROFIBUS always has even parity", "parity")
         if self.data_bits == 7 and self.protocol in ("modbus-rtu", "profibus-dp"):
             raise SettingError(f"{self.protocol} needs 8 data bits", "data_bits")
         if self.protocol == "profibus-dp" and self.baud not in (None, *_PROFIBUS_BAUDS):
@@ -99,6 +119,8 @@ class LineConfig(Section):
     def _one_caller(self) -> Self:
         if self.protocol != "modbus-tcp" or self.host or self.serial:
             raise SettingError("needs protocol modbus-tcp, and no `host` or `serial`", "dial_in")
+        if self.close_when_idle:
+            raise SettingError("the bridge could not open this connection again", "close_when_idle")
         if len(self.devices) != 1 or self.devices[0].serial_number is None:
             raise SettingError("needs exactly one device, with its `serial_number`", "dial_in")
         return self
@@ -121,6 +143,10 @@ class LineConfig(Section):
         addresses = ADDRESSES[self.protocol]
         if device.address not in addresses:
             return "address", f"{self.protocol} addresses go from {addresses[0]} to {addresses[-1]}"
+        if self.protocol.startswith("modbus") and device.address == 0:
+            writing = [key for key in ("allow", "password", "assignable_registers") if getattr(device, key)]
+            if writing:
+                return writing[0], "nothing is written to unit 0, since a gateway may pass it on to every meter"
         if self.protocol == "satec-ascii" and device.address == 0 and len(self.devices) > 1:
             return "address", "a meter at address 0 answers every address, so it must be alone on its line"
         if self.protocol.startswith("profibus") and device.password is not None:

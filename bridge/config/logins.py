@@ -21,9 +21,13 @@ class Login(Section):
             return matches_hash(typed, self.password_hash.get_secret_value())
         return self.password is not None and matches_plain(typed, self.password.get_secret_value())
 
+    def _needs_password(self) -> bool:
+        return True
+
     @model_validator(mode="after")
     def _one_password(self) -> Self:
-        if (self.password is None) == (self.password_hash is None):
+        given = (self.password is not None) + (self.password_hash is not None)
+        if given > 1 or (not given and self._needs_password()):
             raise SettingError("give either `password` or `password_hash`")
         if self.password_hash is not None and not is_password_hash(self.password_hash.get_secret_value()):
             raise SettingError("expected the output of `meterbridge hash-password`, in quotes", "password_hash")

@@ -5,25 +5,14 @@ import ssl
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, WithJsonSchema, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from bridge.config.base import Duration, Host, Port, Section, SettingError
+from bridge.config.base import NUMBER_OR_TEXT, Duration, Host, Port, Section, SettingError, Size, parse_size
 from bridge.model import WriteClass
 
-_SIZE = re.compile(r"([0-9]{0,18}\.?[0-9]{1,18})\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 _DEADBAND = re.compile(r"([0-9]{0,18}\.?[0-9]{1,18}(?:e-?[0-9]{1,2})?)\s*(%?)")
 _RELEASE = re.compile(r"([0-9]{4})\.([0-9]{1,2})(\.[0-9]+)?")
 _OLDEST_HOME_ASSISTANT = (2025, 4)
-_NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
-
-
-def _bytes(value: object) -> object:
-    if not (match := _SIZE.fullmatch(str(value).strip())):
-        raise ValueError("expected a size such as 500MB or 2GB")
-    power = " kmgt".index((match[2] or " ").lower())
-    if (size := int(float(match[1]) * (1024 if match[3] else 1000) ** power)) < 100_000:
-        raise ValueError("must be at least 100kB")
-    return size
 
 
 def _topic(text: str) -> str:
@@ -51,9 +40,10 @@ def _release(text: str) -> str:
     return f"{match[1]}.{match[2]}"
 
 
+MessageSize = Annotated[int, BeforeValidator(lambda value: parse_size(value, 1000)), NUMBER_OR_TEXT]
 Topic = Annotated[str, AfterValidator(_topic)]
 TopicLevel = Annotated[str, AfterValidator(_topic_level)]
-Deadband = Annotated[str, BeforeValidator(_deadband), _NUMBER_OR_TEXT]
+Deadband = Annotated[str, BeforeValidator(_deadband), NUMBER_OR_TEXT]
 """A number in the point's unit, or a number and `%` of the value last sent."""
 
 
@@ -64,6 +54,8 @@ class TlsConfig(Section):
     key: Path | None = None
     key_password: SecretStr | None = None
     verify_hostname: bool = True
+    alpn: tuple[Annotated[str, Field(pattern=r"^[!-~]{1,255}$")], ...] = ()
+    """Protocol names to offer, such as `x-amzn-mqtt-ca` for AWS IoT Core on port 443."""
 
     @model_validator(mode="after")
     def _files_are_usable(self) -> Self:
@@ -79,6 +71,8 @@ class TlsConfig(Section):
         except OSError as error:
             raise SettingError(f"cannot use {self.ca} as a PEM certificate: {error.strerror}", "ca") from None
         context.check_hostname = self.verify_hostname
+        if self.alpn:
+            context.set_alpn_protocols(self.alpn)
         if self.cert:
             # Without a password of some kind, OpenSSL would ask for one on the terminal.
             password = self.key_password.get_secret_value() if self.key_password else ""
@@ -96,7 +90,7 @@ class WebsocketConfig(Section):
 
 
 class BacklogConfig(Section):
-    max_size: Annotated[int, BeforeValidator(_bytes), _NUMBER_OR_TEXT] = 1_000_000_000
+    max_size: Size = 1_000_000_000
     """On disk. Beyond it the oldest readings are dropped."""
     rate: int = Field(default=500, ge=1, le=100_000)
     """Stored readings sent a second."""
@@ -132,12 +126,22 @@ class SparkplugConfig(ChangeConfig):
     primary_host: TopicLevel | None = None
     data_types: bool = True
     """Name each metric's type in data messages too. The standard advises against it, but some hosts need it."""
+    aliases: bool = True
+    """With false, data messages name every metric."""
+
+
+class FallbackConfig(Section):
+    host: Host
+    port: Port | None = None
+    """By default that of the first broker."""
 
 
 class MqttConfig(Section):
     host: Host
     port: Port | None = None
     """By default 1883, or 8883 with TLS; over WebSockets 80 or 443."""
+    fallback: tuple[FallbackConfig, ...] = ()
+    """Further brokers with the same settings, tried in turn."""
     username: str | None = None
     password: SecretStr | None = None
     tls: TlsConfig | None = None
@@ -151,6 +155,14 @@ class MqttConfig(Section):
     keepalive: Duration = 30
     max_in_flight: int = Field(default=1000, ge=1, le=60_000)
     """Messages that may await the broker's acknowledgement."""
+    max_rate: float | None = Field(default=None, ge=1, le=1_000_000)
+    """Messages a second on one connection, bursts included."""
+    max_message_size: MessageSize | None = None
+    """Larger messages are not sent. By default, what the broker announces or shows."""
+    retain: bool = True
+    """With false nothing is retained, not even the will."""
+    json_topics: bool = Field(default=True, alias="json")
+    """With false only Sparkplug is published."""
     allow: frozenset[WriteClass] = frozenset()
     """The write classes that are open to whoever can publish on the broker."""
     backlog: BacklogConfig = BacklogConfig()
@@ -173,6 +185,19 @@ class MqttConfig(Section):
         if self.password is not None and self.username is None:
             raise SettingError("password needs username beside it", "password")
         return self
+
+    @model_validator(mode="after")
+    def _something_is_published(self) -> Self:
+        if not self.json_topics and not self.sparkplug:
+            raise SettingError("`json: false` needs `sparkplug`, or nothing would be published", "json")
+        for key in ("home_assistant", "point_topics"):
+            if not self.json_topics and getattr(self, key):
+                raise SettingError(f"{key} needs the JSON topics. Remove it, or `json: false`", key)
+        return self
+
+    @property
+    def brokers(self) -> list[tuple[str, int]]:
+        return [(self.host, self.broker_port), *((one.host, one.port or self.broker_port) for one in self.fallback)]
 
     @property
     def broker_port(self) -> int:

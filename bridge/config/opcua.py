@@ -3,10 +3,11 @@
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
-from bridge.config.base import Host, Port, Section
+from bridge.config.base import Host, Port, Section, SettingError
 from bridge.config.logins import Login, each_name_once
 from bridge.model import WriteClass
 
@@ -20,6 +21,26 @@ class Security(StrEnum):
 class OpcUaUser(Login):
     allow: frozenset[WriteClass] = frozenset()
     """The write classes open to this user; by default none."""
+    certificate: Path | None = None
+    """The user's certificate in DER or PEM, to log in with that. The password can then be left out."""
+
+    def _needs_password(self) -> bool:
+        return self.certificate is None
+
+
+def client_address(url: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme == "opc.tcp" and parts.hostname and parts.port and parts.username is None:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise SettingError("expected an address with a port, such as opc.tcp://scada.example:4843")
+
+
+def _client_url(url: str) -> str:
+    client_address(url)
+    return url
 
 
 class OpcUaConfig(Section):
@@ -34,6 +55,8 @@ class OpcUaConfig(Section):
     pki_dir: Path = Path("certs")
     """Holds own/, trusted/ and rejected/."""
     users: Annotated[tuple[OpcUaUser, ...], AfterValidator(each_name_once)] = ()
+    reverse_connect: tuple[Annotated[str, AfterValidator(_client_url)], ...] = ()
+    """Clients that the bridge calls, because they cannot reach it."""
 
     @property
     def listens_everywhere(self) -> bool:

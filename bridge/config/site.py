@@ -9,15 +9,15 @@ from typing import Any, Self
 import tzlocal
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from bridge.config.base import Duration, Host, Port, Section, SettingError, TimeZone, first_repeat
+from bridge.config.base import Duration, Host, Port, Section, SettingError, Size, TimeZone, first_repeat
 from bridge.config.lines import DeviceConfig, LineConfig
 from bridge.config.mqtt import MqttConfig
 from bridge.config.opcua import OpcUaConfig
+from bridge.config.virtual import VirtualConfig, flattened
 from bridge.config.web import WebConfig
 from bridge.model import ConfigError
 from bridge.textfiles import load_yaml
 
-OUTPUTS = ("mqtt", "opcua", "web")
 _DAY = 86400
 
 
@@ -26,6 +26,8 @@ class HistoryConfig(Section):
     """How long the records of the meters' logs are kept."""
     record_retention: Duration = Field(default=7 * _DAY, ge=1)
     """How long the readings of the groups in a device's `record` are kept."""
+    max_size: Size = 2_000_000_000
+    """Of the history file. Beyond it the oldest recorded readings are deleted."""
     waveform_dir: Path | None = None
     """Save every waveform that is fetched here, as COMTRADE."""
 
@@ -36,6 +38,13 @@ class NotificationsConfig(Section):
     """Where PM175 meters dial in."""
 
 
+class ModbusServerConfig(Section):
+    """Lets other programs read the meters that have a `server_unit`. It has no login."""
+
+    host: Host = "127.0.0.1"
+    port: Port = 5020
+
+
 def _host_zone() -> str:
     try:
         return tzlocal.get_localzone_name() or "UTC"
@@ -44,17 +53,24 @@ def _host_zone() -> str:
 
 
 class SiteConfig(Section):
+    """The site file: lines with their meters, and the outputs."""
+
     name: str = "main"
     """This bridge's name, in topics and certificates."""
     timezone: TimeZone = Field(default_factory=_host_zone)
     """Of the meters' clocks; by default this host's."""
     data_dir: Path = Path("data")
     """For the backlog, the history, the audit record and the control socket."""
+    trust_host_clock: bool = False
+    """This host's clock is right although no time service synchronises it, so `clock_sync` may copy it."""
     lines: tuple[LineConfig, ...] = ()
     """One per serial port or TCP endpoint."""
+    virtual: tuple[VirtualConfig, ...] = ()
+    """Sums and differences of meters."""
     mqtt: MqttConfig | None = None
     opcua: OpcUaConfig | None = None
     web: WebConfig | None = None
+    modbus_server: ModbusServerConfig | None = None
     history: HistoryConfig = HistoryConfig()
     notifications: NotificationsConfig | None = None
 
@@ -64,12 +80,32 @@ class SiteConfig(Section):
     def devices(self) -> Iterator[DeviceConfig]:
         return (device for line in self.lines for device in line.devices)
 
+    @property
+    def device_names(self) -> list[str]:
+        """The virtual meters' too."""
+        return [device.name for device in self.devices] + [meter.name for meter in self.virtual]
+
+    def virtual_members(self) -> dict[str, dict[str, int]]:
+        """For each virtual meter, its real ones with 1 or -1."""
+        return flattened(self.virtual, {device.name for device in self.devices}) if self.virtual else {}
+
+    def zones(self) -> dict[str, str]:
+        """Of each device. A virtual meter has that of its members if they agree, and otherwise the site's."""
+        zones = {device.name: device.timezone or self.timezone for device in self.devices}
+        for name, members in self.virtual_members().items():
+            own = {zones[member] for member in members}
+            zones[name] = own.pop() if len(own) == 1 else self.timezone
+        return zones
+
     def device_error(self, device: str, problem: object, *keys: str | int) -> ConfigError:
         """An error with file and line, for what only a device's model can tell, such as an unknown group."""
         for (line, index), candidate in self._placed_devices().items():
             if candidate.name == device and self._source:
                 place = load_yaml(self._source).place(("lines", line, "devices", index, *keys))
                 return ConfigError(f"{place}: {device}: {problem}")
+        for index, meter in enumerate(self.virtual):
+            if meter.name == device and self._source:
+                return ConfigError(f"{load_yaml(self._source).place(('virtual', index))}: {device}: {problem}")
         return ConfigError(f"{device}: {problem}")
 
     def _placed_devices(self) -> dict[tuple[int, int], DeviceConfig]:
@@ -111,6 +147,23 @@ class SiteConfig(Section):
         return self
 
     @model_validator(mode="after")
+    def _members_are_known(self) -> Self:
+        self.virtual_members()
+        return self
+
+    @model_validator(mode="after")
+    def _units_can_be_served(self) -> Self:
+        units: dict[int, str] = {}
+        for (number, index), device in self._placed_devices().items():
+            if device.server_unit is not None:
+                place = "lines", number, "devices", index, "server_unit"
+                if not (protocol := self.lines[number].protocol).startswith("modbus"):
+                    raise SettingError(f"only Modbus meters can be served, and this line has {protocol}", *place)
+                if (first := units.setdefault(device.server_unit, device.name)) != device.name:
+                    raise SettingError(f"{first} has this unit too", *place)
+        return self
+
+    @model_validator(mode="after")
     def _callers_are_answered(self) -> Self:
         for number, line in enumerate(self.lines):
             if line.dial_in and self.notifications is None:
@@ -119,5 +172,7 @@ class SiteConfig(Section):
 
 
 def _wire_of(line: LineConfig) -> str:
-    """Sees through /dev/serial/by-id links, so that one port under two names is still one port."""
+    """Sees through links and spellings, so that one port under two names is still one port."""
+    if line.serial and (port := re.fullmatch(r"(?:\\\\\.\\)?(COM\d+):?", line.serial.upper())):
+        return port[1]
     return os.path.realpath(line.serial) if line.serial else line.endpoint.lower()

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, field_validator
+from pydantic import AfterValidator, IPvAnyAddress, field_validator
 
 from bridge.config.base import Host, Port, Section
 from bridge.config.logins import Login, each_name_once
@@ -33,3 +33,5 @@ class WebConfig(Section):
     users: Annotated[tuple[WebUser, ...], AfterValidator(each_name_once)] = ()
     """With none, the page is open to whoever can connect."""
     tls: WebTls | None = None
+    ingress: IPvAnyAddress | None = None
+    """The address of Home Assistant's ingress. Only it is answered, in a frame, and `users` and `tls` do not apply."""

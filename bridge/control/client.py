@@ -5,9 +5,9 @@ from collections.abc import AsyncGenerator
 from contextlib import suppress
 from pathlib import Path
 
-from bridge.control.claim import socket_address
 from bridge.control.messages import LONGEST_LINE, VERSION, Message, decode, encode, raise_if_error
 from bridge.model import BridgeError
+from bridge.system.channel import dial
 
 GREETING_TIMEOUT = 60
 
@@ -19,10 +19,13 @@ class ConnectionLost(BridgeError):
 class Connection:
     """Good for one request."""
 
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, *, lasting: bool) -> None:
+    def __init__(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, *, lasting: bool, revision: int
+    ) -> None:
         self._reader = reader
         self._writer = writer
         self.lasting = lasting
+        self.revision = revision
 
     async def ask(self, request: Message) -> AsyncGenerator[Message, None]:
         try:
@@ -40,8 +43,7 @@ class Connection:
 async def connect(path: Path) -> Connection | None:
     """None if nothing listens there."""
     try:
-        with socket_address(path) as address:
-            reader, writer = await asyncio.open_unix_connection(address, limit=LONGEST_LINE)
+        reader, writer = await dial(path, LONGEST_LINE)
     except PermissionError:
         raise BridgeError(f"{path}: permission denied. Run the command as the user that runs the bridge") from None
     except OSError:
@@ -49,10 +51,11 @@ async def connect(path: Path) -> Connection | None:
     connection = None
     try:
         with suppress(ConnectionLost):  # it was just stopping
-            greeting = await asyncio.wait_for(_receive(reader), GREETING_TIMEOUT)
+            async with asyncio.timeout(GREETING_TIMEOUT):
+                greeting = await _receive(reader)
             if greeting.get("version") != VERSION:
                 raise BridgeError("the running bridge is another release than this command. Restart it")
-            connection = Connection(reader, writer, lasting=greeting["lasting"])
+            connection = Connection(reader, writer, lasting=greeting["lasting"], revision=greeting.get("revision", 1))
     except TimeoutError:
         raise BridgeError(f"the bridge behind {path} does not answer") from None
     finally:

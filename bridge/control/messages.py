@@ -5,6 +5,7 @@ which is `{"end": true}`, `{"elsewhere": true}` or an error.
 """
 
 import json
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,6 +16,9 @@ from bridge.model import BridgeError, ConfigError
 Message: TypeAlias = dict[str, Any]
 
 VERSION = 1
+"""Both sides must have the same."""
+REVISION = 2
+"""Rises when requests are added, which breaks no earlier command. A greeting without one is of revision 1."""
 LONGEST_LINE = 16 * 1024 * 1024
 
 
@@ -56,7 +60,11 @@ def _untagged(members: Message) -> Any:
     return datetime.fromisoformat(str(members["$time"])) if "$time" in members else members
 
 
-def whereabouts(line: LineConfig, device: DeviceConfig) -> str:
+def meter_location(line: LineConfig, device: DeviceConfig) -> str:
     """Both sides must agree on it, so that a request never reaches another meter of the same name."""
     offset = "" if device.input_register is None else f", register {device.input_register}"
     return f"{Path(device.model).stem} at address {device.address}{offset} on {line.endpoint}"
+
+
+def sum_location(members: Mapping[str, int]) -> str:
+    return "virtual meter of" + "".join(f" {'+' if factor > 0 else '-'}{name}" for name, factor in members.items())

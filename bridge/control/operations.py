@@ -1,15 +1,17 @@
-"""Carries out a session's requests on a site, in this process."""
+"""Carries out a client's requests on a site, in this process."""
 
 import asyncio
 import math
 import time
-from collections.abc import AsyncGenerator, Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import Any
 
-from bridge.control.messages import Elsewhere, Message, whereabouts
+from bridge.control.messages import Elsewhere, Message, meter_location, sum_location
+from bridge.devices.near_misses import near_misses
 from bridge.exports.records import all_records
+from bridge.mapping import Span
 from bridge.model import (
     DIAGNOSTICS,
     BridgeError,
@@ -24,6 +26,7 @@ from bridge.model import (
 )
 from bridge.model.values import from_text
 from bridge.runtime import Device, Site
+from bridge.runtime.health import health
 
 Items = AsyncGenerator[Message, None]
 
@@ -31,10 +34,20 @@ _PROGRESS_PERIOD = 0.2
 
 
 class Operations:
-    def __init__(self, site: Site) -> None:
+    """`reload` applies the site file and returns the outcome in words. A bridge without a file has none."""
+
+    def __init__(self, site: Site, reload: Callable[[], Awaitable[str]] | None = None) -> None:
         self._site = site
+        self._reload_site = reload
+        self._site_operations: dict[str, Callable[[], Items]] = {
+            "status": self._status,
+            "reload": self._reload,
+            "energy": self._energy,
+        }
         self._operations: dict[str, Callable[..., Items]] = {
             "read": self._read,
+            "near_misses": self._near_misses,
+            "capture": self._capture,
             "write": self._write,
             "check_write": self._check_write,
             "fetch_log": self._fetch_log,
@@ -43,16 +56,37 @@ class Operations:
         }
 
     def __call__(self, request: Message) -> Items:
+        operation = request["operation"]
+        if operation in self._site_operations:
+            return self._site_operations[operation]()
+        if operation not in self._operations:
+            raise BridgeError("the running bridge is an earlier release than this command. Restart it")
         device = self._site.devices.get(request["device"])
         if device is None:
             raise Elsewhere
-        here = whereabouts(self._site.lines[device.line].config, device.config)
+        if device.is_virtual:
+            here = sum_location(self._site.virtual.meters[device.name].described.members)
+        else:
+            here = meter_location(self._site.lines[device.line].config, device.config)
         if here != request["where"]:
             raise ConfigError(
                 f"{device.name}: the site file has a {request['where']}, but the running bridge has a {here}. "
-                "Reload the bridge with SIGHUP, or give each site its own `data_dir`"
+                "Run `meterbridge reload`, or give each site its own `data_dir`"
             )
-        return self._operations[request["operation"]](device, **request["arguments"])
+        return self._operations[operation](device, **request["arguments"])
+
+    async def _status(self) -> Items:
+        shard = self._site.shard
+        yield {"health": health(self._site), "shard": shard and [shard.index, shard.count]}
+
+    async def _energy(self) -> Items:
+        latest = await self._site.energy.save()
+        yield {device: {total: mark[:3] for total, mark in marks.items()} for device, marks in latest.items()}
+
+    async def _reload(self) -> Items:
+        if self._reload_site is None:
+            raise BridgeError("this bridge was not started from a site file, so it has none to reload")
+        yield {"outcome": await self._reload_site()}
 
     async def _read(self, device: Device, groups: list[str], everything: bool) -> Items:
         is_silent = False
@@ -64,6 +98,36 @@ class Operations:
                 is_silent = is_silent or (device.online is False and group.name != DIAGNOSTICS)
             state, problem = sample.state(), device.problem or device.last_error
             yield {"group": group.name, **state.as_json(), "time": state.time, "problem": problem}
+
+    async def _near_misses(self, device: Device, points: list[str]) -> Items:
+        poller = self._site.equipment.pollers[device.name]
+
+        async def read(span: Span) -> bytes | None:
+            async def once() -> bytes | None:
+                with suppress(MeterError):  # a guess that fails says nothing of the meter's health
+                    return await poller.adapter.read(span, retries=0)
+                return None
+
+            return await poller.call(once, urgent=False)
+
+        for hint in await near_misses(poller.adapter, points, device.points, read):
+            yield {"hint": hint}
+
+    async def _capture(self, device: Device) -> Items:
+        """Every group as `_read` gives it, and then the exchanges."""
+        if device.counters.transcript is not None:
+            raise BridgeError(f"{device.name}: another capture is under way")
+        if device.config.assignable_registers and not self._site.passive:
+            raise BridgeError(f"{device.name}: it is read through `assignable_registers`. Stop the bridge first")
+        transcript: dict[str, tuple[str, str]] = {}
+        device.counters.transcript = transcript
+        try:
+            self._site.equipment.pollers[device.name].changed(setup=True)
+            async for item in self._read(device, [], everything=True):
+                yield item
+        finally:
+            device.counters.transcript = None
+        yield {"exchanges": transcript}
 
     async def _write(self, device: Device, values: dict[str, Any], as_text: bool, caller: dict[str, str]) -> Items:
         if as_text:

@@ -1,6 +1,7 @@
 """Takes a request to whichever process has the site's lines, which may be this one."""
 
 import asyncio
+import logging
 from collections.abc import AsyncGenerator
 from contextlib import AsyncExitStack, aclosing
 
@@ -11,12 +12,16 @@ from bridge.control.messages import Elsewhere, Message
 from bridge.control.server import ControlServer, Handler
 from bridge.model import BridgeError
 
+log = logging.getLogger(__name__)
+
 PATIENCE = 30
 """Seconds to wait for a process that holds the lines but does not listen, as one does while it starts or stops."""
 _RETRY_PERIOD = 0.05
 
 
 class Route:
+    """A command's way to the meters: through the running bridge, or through a site of its own."""
+
     def __init__(self, config: SiteConfig) -> None:
         self._config = config
         self._own: Handler | None = None
@@ -33,6 +38,7 @@ class Route:
             for path in socket_paths(self._config.data_dir):
                 if connection := await connect(path):
                     answered = True
+                    log.debug("the process behind %s has the lines, so the frames are in its debug log", path)
                     self._met_bridge |= connection.lasting
                     try:
                         async with aclosing(connection.ask(request)) as items:
@@ -76,11 +82,12 @@ class Route:
             resources.enter_context(handing_back(self._config.data_dir))
             operations = Operations(await resources.enter_async_context(Site(self._config, passive=True)))
             await resources.enter_async_context(ControlServer(claim.socket_path, operations, lasting=False).serving())
-            self._own, self._resources = operations, resources.pop_all()
+            self._own = operations
+            self._resources = resources.pop_all()
 
     def _not_served(self, device: str) -> BridgeError:
         return BridgeError(
             f"{device}: the bridge that uses {self._config.data_dir} does not have this device. If the site file has"
-            " changed, reload the bridge with SIGHUP; if it runs in shards, ask where this device's shard runs;"
+            " changed, run `meterbridge reload`; if it runs in shards, ask where this device's shard runs;"
             " if it runs another site, give each site its own `data_dir`"
         )

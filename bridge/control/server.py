@@ -1,64 +1,71 @@
 """Serves the control socket, which only its owner can open."""
 
 import asyncio
-import logging
-import socket
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from contextlib import aclosing, asynccontextmanager, suppress
 from pathlib import Path
 
-from bridge.control.claim import socket_address
-from bridge.control.messages import LONGEST_LINE, VERSION, Message, decode, encode, from_error
+from bridge.control.client import connect
+from bridge.control.messages import LONGEST_LINE, REVISION, VERSION, Message, decode, encode, from_error
+from bridge.faults import FaultKind, FaultRegister
 from bridge.model import BridgeError
-
-log = logging.getLogger(__name__)
+from bridge.system.channel import listen
 
 Handler = Callable[[Message], AsyncGenerator[Message, None]]
 
 REQUEST_TIMEOUT = 10
+LISTEN_RETRY_PERIOD = 10.0
 
 
 class ControlServer:
     """`lasting` tells clients that this is a running bridge, and not a command that will soon be gone."""
 
-    def __init__(self, path: Path, handler: Handler, *, lasting: bool) -> None:
+    def __init__(self, path: Path, handler: Handler, faults: FaultRegister | None = None, *, lasting: bool) -> None:
         self._path = path
         self._handler = handler
         self._lasting = lasting
+        self._faults = (FaultRegister() if faults is None else faults).reporter(path.name)
+        self._server: asyncio.Server | None = None
         self._conversations: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
         """The caller must hold the claim. A command that ends first finishes what others have asked of it."""
-        try:
-            server = await asyncio.start_unix_server(self._accept, sock=self._bind(), limit=LONGEST_LINE)
-        except OSError as error:
-            level = logging.WARNING if self._lasting else logging.DEBUG
-            log.log(level, "commands cannot reach this bridge through %s: %s", self._path, error.strerror)
-            server = None
+        await self._listen()
+        retrying = asyncio.create_task(self._listen_later())
         try:
             yield
-            if server and not self._lasting:
-                server.close()
+            if self._server and not self._lasting:
+                self._server.close()
                 await asyncio.gather(*self._conversations)
         finally:
-            if server:
-                server.close()
+            retrying.cancel()
+            if self._server:
+                self._server.close()
                 self._path.unlink(missing_ok=True)
             for conversation in self._conversations:
                 conversation.cancel()
+            self._faults.close()
 
-    def _bind(self) -> socket.socket:
-        listener = socket.socket(socket.AF_UNIX)
+    async def _listen(self) -> None:
         try:
-            self._path.unlink(missing_ok=True)
-            with socket_address(self._path) as address:
-                listener.bind(address)
-            self._path.chmod(0o600)  # nobody can connect before it listens
-        except OSError:
-            listener.close()
-            raise
-        return listener
+            self._server = await listen(self._path, self._accept, LONGEST_LINE)
+        except OSError as error:
+            if self._lasting:
+                message = f"commands cannot reach this bridge through {self._path}: {error.strerror}"
+                self._faults.report(FaultKind.STORAGE_FAILED, message)
+        else:
+            self._faults.clear(FaultKind.STORAGE_FAILED, "commands can reach this bridge again")
+
+    async def _listen_later(self) -> None:
+        """A folder that could not be used could not be locked either, so another process may be listening by now."""
+        while self._server is None:
+            await asyncio.sleep(LISTEN_RETRY_PERIOD)
+            with suppress(BridgeError):
+                if rival := await connect(self._path):
+                    rival.close()
+                else:
+                    await self._listen()
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         conversation = asyncio.create_task(self._converse(reader, writer))
@@ -68,8 +75,9 @@ class ControlServer:
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             with suppress(OSError, ValueError, RecursionError):  # the client left, or is none of ours
-                writer.write(encode({"version": VERSION, "lasting": self._lasting}))
-                request = decode(await asyncio.wait_for(reader.readline(), REQUEST_TIMEOUT))
+                writer.write(encode({"version": VERSION, "revision": REVISION, "lasting": self._lasting}))
+                async with asyncio.timeout(REQUEST_TIMEOUT):
+                    request = decode(await reader.readline())
                 async with aclosing(self._answers(request)) as answers:
                     async for answer in answers:
                         if writer.is_closing():
@@ -88,8 +96,8 @@ class ControlServer:
                     yield {"item": item}
         except BridgeError as error:
             yield from_error(error)
-        except Exception:
-            log.exception("a command failed inside the bridge")
+        except Exception as error:
+            self._faults.report_defect("a command", error)
             yield from_error(BridgeError("the command failed inside the bridge; its log has the details"))
         else:
             yield {"end": True}

@@ -1,6 +1,5 @@
 """What the runtime needs of a meter, with the behaviour that most meters share."""
 
-import logging
 from abc import ABC, abstractmethod
 from collections import abc
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
@@ -9,17 +8,18 @@ from datetime import datetime
 from typing import ClassVar
 from zoneinfo import ZoneInfo
 
-from bridge.config.lines import DeviceConfig
+from bridge.config.lines import DeviceConfig, LineConfig
 from bridge.devices.changes import Change
 from bridge.devices.logs import LogReader
+from bridge.devices.setup_read import SetupRead
+from bridge.faults import FaultKind, FaultRegister
 from bridge.links.base import Link
 from bridge.mapping import Bundle, Codec, Context, Field, Mapping, Raw, Space, Span, read_plan
+from bridge.mapping.assignable import AssignableArea
 from bridge.mapping.decoding import compile_decode
 from bridge.mapping.encoding import encode
-from bridge.mapping.gathering import AssignableArea
 from bridge.model import (
     Busy,
-    ConfigError,
     Flaw,
     InvalidValue,
     LinkDown,
@@ -33,9 +33,8 @@ from bridge.model import (
     Value,
 )
 
-log = logging.getLogger(__name__)
-
 _CLOCK_TOLERANCE = 5.0  # seconds that a clock may run on between being set and being read back
+_FAILED_WHILE_ACTING = 4  # the Modbus exception that does not say how far the meter got
 
 
 class Adapter(ABC):
@@ -43,24 +42,32 @@ class Adapter(ABC):
 
     CODECS: ClassVar[abc.Mapping[str, Codec]] = {}
     ASSIGNABLE: ClassVar[AssignableArea | None] = None
+    HAS_PROBE: ClassVar[bool] = True
+    """If not, the runtime probes the meter with one of the points that the device offers."""
     HAS_SCALED_REGISTERS: ClassVar[bool] = False
+    IS_PLAIN: ClassVar[bool] = False
+    """All its requests come from the mapping."""
     LOGS: ClassVar[abc.Mapping[str, LogKind]] = {}
     """The names that `open_log` takes."""
     DRAINED_LOGS: ClassVar[frozenset[str]] = frozenset()
     """Those that can be read only by deleting them."""
 
     def __init__(self, link: Link, config: DeviceConfig, mapping: Mapping) -> None:
-        self.link, self.config, self.mapping = link, config, mapping
+        self.link = link
+        self.config = config
+        self.mapping = mapping
+        self.faults = FaultRegister().reporter(config.name)
+        """The runtime puts the device's own in its place."""
         self.context = self.base_context(config)
         """What `connect` last returned; the runtime sets it."""
         self.writes_sent = 0
-        """Requests that may have changed the meter. It decides between `offline` and `unknown`."""
-        self.lapses = 0
+        """Requests that may have changed the meter. After one, a write can only be `ok` or `unknown`."""
+        self.missed_requests = 0
         """Reads that the meter missed or was too busy for. Somebody may have been changing its setup."""
         self.left_unlocked = False
         """Taking the password away failed, so the runtime tries again when the meter is back."""
-        self._relock_failed = False
-        self.give_way: Callable[[], Awaitable[None]] | None = None
+        self.setup_read: SetupRead | None = None
+        """Set by the runtime around `connect`."""
 
     @classmethod
     def base_context(cls, config: DeviceConfig) -> Context:
@@ -77,21 +84,25 @@ class Adapter(ABC):
     def check_config(cls, config: DeviceConfig) -> None:
         """Raises ConfigError for a setting that this meter cannot have."""
 
-    @classmethod
+    @classmethod  # noqa: B027  # most meters take any mapping
     def check_mapping(cls, mapping: Mapping) -> None:
-        """Raises ConfigError if the mapping names a way of writing that this adapter lacks."""
-        for field in mapping.all_fields():
-            if field.write and field.write.via and not hasattr(cls, f"write_{field.write.via}"):
-                raise ConfigError(f"{mapping.model.name}: {field.point.key}: unknown `via` {field.write.via!r}")
+        """Raises ConfigError if the mapping asks for what this meter's protocol cannot do."""
+
+    @classmethod
+    def shortest_default_period(cls, line: LineConfig) -> float:
+        """For a meter whose groups do not fit a slow line at their usual periods."""
+        return 0
 
     @classmethod
     def wire_size(cls, span: Span) -> int:
         """The bytes of data that the reply to the span carries, for predicting a line's load."""
         return span.size
 
-    @abstractmethod
-    async def probe(self) -> None:
+    async def probe(self) -> None:  # noqa: B027  # see HAS_PROBE
         """One short, harmless request without retries. A refusal counts as a sign of life."""
+
+    async def locate(self) -> None:  # noqa: B027  # most meters have fixed addresses
+        """Finds out where the mapping's addresses lie in this meter. Raises WrongModel."""
 
     async def connect(self) -> Context:
         """Checks the identity (raising WrongModel) and reads the setup.
@@ -108,22 +119,21 @@ class Adapter(ABC):
     async def store(self, space: Space, address: int, data: bytes) -> None:
         """Writes whole cells, once. Points go through `send`; passwords and file requests come here directly."""
 
-    async def read(self, span: Span) -> bytes:
+    async def read(self, span: Span, retries: int | None = None) -> bytes:
         """`fetch` with the line's retries."""
-        retries = self.link.config.retries
+        retries = self.link.config.retries if retries is None else retries
+        setup_read = self.setup_read
         while True:
-            if self.give_way is not None:
-                await self.give_way()
             try:
-                return await self.fetch(span)
+                return await (self.fetch(span) if setup_read is None else setup_read.fetch(self.fetch, span))
             except (NoResponse, Busy) as error:
-                self.note_lapse()
+                self.note_missed_request()
                 if not retries or isinstance(error, LinkDown | Busy):
                     raise
                 retries -= 1
 
-    def note_lapse(self) -> None:
-        self.lapses += 1
+    def note_missed_request(self) -> None:
+        self.missed_requests += 1
 
     async def read_cells(self, space: str, start: int, count: int) -> bytes:
         return await self.read(Span(self.mapping.spaces[space], start, count))
@@ -164,7 +174,8 @@ class Adapter(ABC):
         assert field.write is not None
         if field.write.via == "latch" and value is not False:
             raise InvalidValue(Flaw.OUT_OF_RANGE, f"{field.point.key} is a latch: it can only be cleared, with false")
-        raw, expected = encode(field, value, inputs, self.context), value
+        raw = encode(field, value, inputs, self.context)
+        expected = value
         if field.write.confirm and not field.write.via and field.write.raw is None:
             held = field.slot.unpack(field.slot.pack(raw)) if isinstance(raw, float) else raw
             try:
@@ -202,23 +213,21 @@ class Adapter(ABC):
             await self.relock()
 
     async def relock(self) -> None:
-        name = self.config.name
         for retries in range(self.link.config.retries, -1, -1):
             try:
                 await self.lock()
             except MeterError as error:
-                if not retries and not self._relock_failed:
-                    self._relock_failed = True
-                    log.warning("%s: the password could not be taken away yet: %s", name, error)
+                if not retries:
+                    self.faults.report(FaultKind.METER_UNLOCKED, f"the password could not be taken away yet: {error}")
             else:
-                if self._relock_failed:
-                    log.info("%s: the password has been taken away", name)
-                self.left_unlocked = self._relock_failed = False
+                self.faults.clear(FaultKind.METER_UNLOCKED, "the password has been taken away")
+                self.left_unlocked = False
                 return
 
     async def _secretly(self, work: Callable[[], Awaitable[None]]) -> None:
         wire = self.link.wire
-        was_secret, wire.secret = wire.secret, True
+        was_secret = wire.secret
+        wire.secret = True
         try:
             await work()
         finally:
@@ -259,7 +268,9 @@ class Adapter(ABC):
         self.writes_sent += 1
         try:
             yield
-        except (LinkDown, Busy):  # neither has changed anything
+        except (LinkDown, Busy, Refused) as error:
+            if error.code == _FAILED_WHILE_ACTING:
+                raise NoResponse(str(error)) from None
             self.writes_sent -= 1
             raise
 

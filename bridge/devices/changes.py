@@ -8,6 +8,8 @@ from bridge.model import Value
 
 @dataclass(frozen=True, slots=True)
 class Change:
+    """A value to write, encoded for its register, with what a read-back should show."""
+
     field: Field
     rule: WriteRule
     value: Value
@@ -29,7 +31,8 @@ class Change:
 
     def cells(self, onto: bytes | None = None) -> bytes:
         """The field's cells with the new value. A partial change needs their present bytes."""
-        field, slot = self.field, self.field.slot
+        field = self.field
+        slot = self.field.slot
         if isinstance(self.raw, tuple):
             return b"".join(part.pack(raw) for part, raw in zip(field.slots, self.raw, strict=True))
         if field.bits is None or not self.is_partial:

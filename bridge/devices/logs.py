@@ -13,6 +13,8 @@ Cursor: TypeAlias = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class LogSlice:
+    """What one turn on the line has fetched of a log, and where to go on."""
+
     records: Sequence[LogRecord]
     """Oldest first. Records that were overwritten, or erased unread, are stood for by one of kind `gap`."""
     cursor: Cursor
@@ -22,6 +24,10 @@ class LogSlice:
     """About how many records are still to come, for a progress bar."""
     pause: float = 0
     """Seconds for which the meter must be left alone after `release`."""
+    deletable: bool = False
+    """With this slice, all that `release` would delete has been handed over."""
+    is_full: bool = False
+    """The log does not wrap and has no room left, so the meter has stopped recording."""
 
 
 class LogReader(ABC):
@@ -43,5 +49,6 @@ class LogReader(ABC):
         Polling waits meanwhile, so keep to a few requests. A slice may be empty and still have `more`.
         """
 
-    async def release(self, cursor: Cursor) -> None:  # noqa: B027  # most logs need none
-        """Called once the slice that ended at the cursor is safely on disk, if the reader `deletes`."""
+    async def release(self, cursor: Cursor) -> bool:
+        """Called once a `deletable` slice is safely on disk. False if it has deleted nothing after all."""
+        return False

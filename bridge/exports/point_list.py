@@ -21,6 +21,30 @@ def address_text(mapping: Mapping, address: int) -> str:
     return f"{address:04X}h" if mapping.adapter in _GUIDES_IN_HEX else str(address)
 
 
+def register_of(point: Point, mapping: Mapping) -> dict[str, object]:
+    """Where a point lies and how it is read; of several ways, the first. Empty for one of the bridge's own."""
+    if point.key not in mapping.fields:
+        return {}
+    field = mapping.fields[point.key][0]
+    slot = field.slot
+    scale = field.scale if isinstance(field.scale, str) else float(field.scale)
+    others = {
+        "bits": field.bits and list(field.bits),
+        "offset": float(field.add),
+        "codec": field.codec,
+        "scale_register": field.exponent,
+        "times": list(field.times),
+        "assumed": field.assumed,
+    }
+    return {
+        "table": slot.space.name,
+        "address": slot.address,
+        "format": slot.format.name,
+        "order": slot.order,
+        "scale": int(scale) if isinstance(scale, float) and scale.is_integer() else scale,
+    } | {key: value for key, value in others.items() if value}
+
+
 def accepted_values(point: Point, mapping: Mapping) -> str:
     """A choice's names, or the range of a number that can be written."""
     if point.choices:

@@ -26,6 +26,10 @@ class SheetWriter:
         self._writer.writerow(map(self._cell, row))
 
     def _cell(self, value: object) -> str:
+        if type(value) is str and value[:1].isalnum():
+            return value
+        if type(value) is float and 1e-4 <= abs(value) < 1e16:  # which Python writes without an exponent
+            return repr(value).replace(".", self._decimal_mark)
         match value:
             case None:
                 return ""

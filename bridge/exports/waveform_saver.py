@@ -1,7 +1,7 @@
 """Saves new waveforms as COMTRADE while the bridge runs."""
 
 import asyncio
-import logging
+import contextlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,13 +9,13 @@ from pathlib import Path
 from bridge.exports.comtrade import Origin
 from bridge.exports.records import all_records
 from bridge.exports.waveforms import recordings, save_recording, segment_of
+from bridge.faults import FaultKind
 from bridge.model import BridgeError, StoredRecord
 from bridge.runtime import Device, Listener, Site
 
-log = logging.getLogger(__name__)
-
 _GATHERING = 1.0  # the segments of one recording come a few at a time
-_RETRY_WAIT = 60.0
+_LONGEST_RETRY_WAIT = 60.0
+_PART = "waveforms"
 _LONGEST_RECORDING = 300.0
 
 
@@ -36,21 +36,26 @@ class WaveformSaver(Listener):
                     self._note((origin, stored.log), segment["start"])
 
     async def run(self) -> None:
-        is_failing = False
+        wait = _GATHERING
         while await self._due.wait():
-            await asyncio.sleep(_RETRY_WAIT if is_failing else _GATHERING)
-            try:
+            await asyncio.sleep(wait)
+            wait = min(2 * wait, _LONGEST_RETRY_WAIT)
+            with contextlib.suppress(BridgeError):
                 await self.flush()
-            except BridgeError as error:
-                if not is_failing:
-                    log.warning("waveforms cannot be saved: %s", error)
-                is_failing = True
-            else:
-                if is_failing:
-                    log.info("waveforms are saved again")
-                is_failing = False
+                wait = _GATHERING
 
     async def flush(self) -> None:
+        """Raises BridgeError, which is a fault until a later call succeeds."""
+        faults = self._site.own_faults
+        try:
+            await self._save_all()
+        except BridgeError as error:
+            message = f"waveforms cannot be saved: {error}. Check history.waveform_dir"
+            faults.report(FaultKind.STORAGE_FAILED, message, part=_PART)
+            raise
+        faults.clear(FaultKind.STORAGE_FAILED, "waveforms are saved again", part=_PART)
+
+    async def _save_all(self) -> None:
         self._due.clear()
         folder = self._site.config.history.waveform_dir
         while self._unsaved and folder is not None:

@@ -10,6 +10,7 @@ from bridge.transports import Wire
 
 _MODULES = {
     "modbus-tcp": "modbus",
+    "modbus-udp": "modbus",
     "modbus-rtu": "modbus",
     "modbus-ascii": "modbus",
     "satec-ascii": "satec_ascii",
@@ -30,6 +31,7 @@ class Link(ABC):
 
     def __init__(self, wire: Wire) -> None:
         self.wire = wire
+        wire.frames.describe = self.describe
         self.config = wire.config
         self.yields_to: Sized = ()
         """During a poll, the writes that wait for the line."""
@@ -42,12 +44,17 @@ class Link(ABC):
 
     @abstractmethod
     def describe(self, frame: bytes, *, is_request: bool) -> str:
-        """A frame in words, for the list of recent frames."""
+        """A frame in words, for the list of recent frames and the debug log. It takes any bytes."""
 
     @classmethod
     @abstractmethod
     def read_traffic(cls, config: LineConfig, data_size: int) -> int:
         """The bytes that cross the line, both ways, to read that many bytes of data."""
+
+    def transcribe(self, request: str, reply: str, meaning: str) -> None:
+        transcript = self.wire.counters.transcript
+        if transcript is not None and not self.wire.secret:
+            transcript[request] = reply, meaning
 
     def no_answer(self, address: int, error: NoResponse) -> NoResponse:
         """Puts a wire's bare time-out into words for an electrician."""

@@ -1,12 +1,20 @@
 """The only master of a PROFIBUS segment: it sends nothing until it has heard that no other is active."""
 
+import asyncio
 from collections.abc import Callable, Container, Iterable
 
 from bridge.model import LinkDown, NoResponse
-from bridge.protocols.profibus.fdl import BROADCAST, Frame, FrameReader, Telegram, Token
+from bridge.protocols.profibus.fdl import BROADCAST, Frame, FrameReader, Telegram, Token, status_request
 from bridge.transports import Wire
+from bridge.transports.wire import character_seconds
 
 LISTEN_SECONDS = 0.5  # an active master passes its token many times in that
+_BURST_FRAMES = 16
+_BURST_PAUSE_CHARACTERS = 15  # the longest that a slave takes to turn round, its reply, and the idle time after it
+_SHORTEST_BURST_PAUSE = 0.004
+_BURST_PAUSE_AT_UNKNOWN_SPEED = 0.02
+_GLITCH_BYTES = 8
+_SHORT_LISTEN = 0.04  # a USB adapter hands bytes over every 16 ms
 
 
 class _Overheard(NoResponse):
@@ -14,6 +22,8 @@ class _Overheard(NoResponse):
 
 
 class Bus:
+    """A PROFIBUS segment, as its only master sees it."""
+
     def __init__(self, wire: Wire) -> None:
         self.wire = wire
         self.master = 0
@@ -33,6 +43,23 @@ class Bus:
         await self.wire.open()
         if not self.is_ours:
             self.term += 1
+            await self._listen()
+
+    async def wake(self, address: int) -> None:
+        """A slave that searches for the baud rate finds it only in dense traffic, and misses frames until then."""
+        frame = status_request(address, self.master).encode()
+        character = character_seconds(self.wire.config)
+        pause = max(_BURST_PAUSE_CHARACTERS * character, _SHORTEST_BURST_PAUSE)
+        await self._check_alone()
+        heard = b""
+        for _ in range(_BURST_FRAMES):
+            await self.wire.send(frame)
+            await asyncio.sleep(pause if character else _BURST_PAUSE_AT_UNKNOWN_SPEED)
+            heard = (heard + self.wire.unasked()).replace(frame, b"")
+            if not frame.startswith(heard):  # more than the start of an echo
+                await self.wire.listen(pause)
+                break
+        if self._is_foreign(heard):
             await self._listen()
 
     async def request(
@@ -57,16 +84,14 @@ class Bus:
     async def _try(
         self, telegram: Telegram, accept: Callable[[Frame], bool], reply_size: int, timeout: float | None
     ) -> Frame:
-        if not self.is_ours:
-            raise LinkDown(f"the connection to {self.wire.place} was interrupted")
-        if self._other_master(FrameReader().feed(self.wire.unasked())) is not None:
-            await self._listen()
+        await self._check_alone()
         reader = FrameReader()
 
         def find_reply(received: bytearray) -> Frame | None:
             frames = reader.feed(bytes(received))
             received.clear()
-            if self._other_master(frames) is not None:
+            is_too_much = len(self.wire.heard) > 2 * reply_size and self._is_foreign(self.wire.heard, reply_size)
+            if is_too_much or self._other_master(frames) is not None:
                 raise _Overheard("another master may be sending")
             return next((frame for frame in frames if _may_answer(frame, telegram) and accept(frame)), None)
 
@@ -75,10 +100,27 @@ class Bus:
         except _Overheard:
             await self._listen()
             raise
+        except NoResponse:
+            if self.is_ours and self.wire.heard and await self.wire.listen(_SHORT_LISTEN):
+                await self._listen()
+            raise
+
+    async def _check_alone(self) -> None:
+        if not self.is_ours:
+            raise LinkDown(f"the connection to {self.wire.place} was interrupted")
+        if self.wire.has_unasked and self._is_foreign(self.wire.unasked()):
+            await self._listen()
+
+    def _is_foreign(self, heard: bytes, may_be_damaged: int = 0) -> bool:
+        """A master at another baud rate gives no frames, only bytes."""
+        frames = FrameReader().feed(heard)
+        stray = len(heard) - sum(len(frame.encode()) for frame in frames)
+        return stray > _GLITCH_BYTES + may_be_damaged or self._other_master(frames) is not None
 
     async def _listen(self) -> None:
         """Noise can look like a token, and a serial server hands over old bytes: only lasting traffic counts."""
-        self._claimed_epoch, epoch = None, self.wire.epoch
+        self._claimed_epoch = None
+        epoch = self.wire.epoch
         heard = await self.wire.listen(LISTEN_SECONDS)
         master = self._other_master(FrameReader().feed(heard))
         if master is not None:

@@ -30,7 +30,9 @@ class Slave(Channel):
     def __init__(self, link: "DpLink", device: DeviceConfig) -> None:
         self.size = device.buffer_size
         self._fed_at = self._watchdog = 0.0
-        self._link, self._bus, self._address = link, link.bus, device.address
+        self._link = link
+        self._bus = link.bus
+        self._address = device.address
         self._name = f"address {device.address} on {link.wire.place}"
         self._count = FrameCount()
         self._outputs = CLEAR.encode(self.size)
@@ -75,8 +77,10 @@ class Slave(Channel):
         return NoResponse(f"{self._name} exchanges data but answers no request. Check that it is an EM133.")
 
     async def _start_up(self) -> None:
-        self._count, self._outputs = FrameCount(), CLEAR.encode(self.size)
+        self._count = FrameCount()
+        self._outputs = CLEAR.encode(self.size)
         self._watchdog = _watchdog_seconds(self._link.config)
+        await self._bus.wake(self._address)
         await self._transact(status_request(self._address, self._bus.master), _is_status, once=True)
         self._check_free(await self._diagnose())
         await self._request(Sap.SET_PARAMETERS, Parameters(IDENT, self._watchdog).encode(), _is_acknowledge)
@@ -90,7 +94,8 @@ class Slave(Channel):
             if time.monotonic() > deadline:
                 raise LinkDown(f"{self._name} does not get ready for data exchange. Restart the meter.")
             await asyncio.sleep(METER_CYCLE)
-        self._term, self._fed_at = self._bus.term, time.monotonic()
+        self._term = self._bus.term
+        self._fed_at = time.monotonic()
 
     def _check_free(self, diagnosis: Diagnosis) -> None:
         if diagnosis.ident != IDENT:
@@ -123,7 +128,8 @@ class Slave(Channel):
         except NoResponse as error:
             raise self._link.no_answer(self._address, error) from None
         except asyncio.CancelledError:
-            self._count, self._term = FrameCount(), term
+            self._count = FrameCount()
+            self._term = term
             raise
         self._term = term
         return reply
@@ -172,6 +178,8 @@ def _watchdog_seconds(config: LineConfig) -> float:
 
 
 class DpLink(MessagingLink):
+    """A line on which the bridge is the PROFIBUS DP master."""
+
     upkeep_period = 0.5
 
     def __init__(self, wire: Wire) -> None:
@@ -187,6 +195,7 @@ class DpLink(MessagingLink):
     async def ask_status(self, address: int) -> None:
         """Any station answers this, and it changes nothing. Raises NoResponse."""
         await self.bus.claim(self.addresses)
+        await self.bus.wake(address)
         await self.bus.request(status_request(address, self.bus.master), _is_status, reply_size=_FRAME_OVERHEAD)
 
     async def upkeep(self) -> None:

@@ -1,30 +1,82 @@
 """EM133s behind someone else's DP master, which shows its process image over Modbus TCP."""
 
+import asyncio
+import contextlib
 from array import array
 
 from bridge.config.lines import DeviceConfig, LineConfig
 from bridge.links.modbus import ModbusLink
 from bridge.links.profibus_messaging import Channel, MessagingLink, requests_for
-from bridge.model import NoResponse, Refused
+from bridge.model import LinkDown, MeterError, NoResponse, Refused
 from bridge.protocols.modbus import READ_HOLDING, READ_INPUT
-from bridge.protocols.profibus.messaging import LARGEST_BUFFER
+from bridge.protocols.profibus.messaging import LARGEST_BUFFER, METER_CYCLE, Message, Operation, could_be_block
 from bridge.transports import Wire
 
-_MODBUS_OVERHEAD = 46  # the frames of one write and one read, less their registers
+_MODBUS_OVERHEAD = 67  # the frames of one write and two reads, less their registers
+_FIRST_WORD = 2
 
 
 class Image(Channel):
-    """One meter's part of the gateway's registers."""
+    """One meter's part of the gateway's registers. The gateway may copy them word by word, at any moment."""
+
+    is_consistent = False
 
     def __init__(self, modbus: ModbusLink, device: DeviceConfig) -> None:
         self.size = device.buffer_size
-        self._modbus, self._device = modbus, device
+        self._modbus = modbus
+        self._device = device
         self._read_function = READ_INPUT if device.input_table == "input" else READ_HOLDING
         if device.input_register is None or device.output_register is None:
             raise ValueError("a device behind a gateway needs input_register and output_register")
-        self._inputs_at, self._outputs_at = device.input_register, device.output_register
+        self._inputs_at = device.input_register
+        self._outputs_at = device.output_register
+        self._outputs = bytes(self.size)
+        self._found: bytes | None = None  # what the outputs held, until the meter has shown that they are its own
+        self._looked_in: int | None = None
 
     async def send(self, outputs: bytes) -> None:
+        """The meter runs a write when byte 0 changes. So the rest is in place before that, and stays until after."""
+        if self._looked_in != self._modbus.wire.epoch:
+            await self._look()
+        operation = Message.decode(outputs).operation
+        if operation is Operation.WRITE:
+            await self._write(self._outputs[:_FIRST_WORD] + outputs[_FIRST_WORD:])
+            await asyncio.sleep(METER_CYCLE)
+        elif Message.decode(self._outputs).operation is Operation.WRITE:
+            await self._write(outputs[:_FIRST_WORD] + self._outputs[_FIRST_WORD:])
+            await asyncio.sleep(METER_CYCLE)
+        await self._write(outputs)
+
+    def answered(self) -> None:
+        self._found = None
+
+    async def give_up(self) -> None:
+        """Outputs that have never been followed may be another station's, so they get back what they held."""
+        self._looked_in = None
+        if self._found is not None and Message.decode(self._found).operation is not Operation.WRITE:
+            with contextlib.suppress(MeterError):
+                await self._write(self._found)
+
+    async def _look(self) -> None:
+        """Raises LinkDown if the outputs hold what neither the bridge nor the meter has put there."""
+        try:
+            outputs = await self._modbus.read(self._device.address, self._outputs_at, self.size // 2)
+        except Refused:
+            outputs = None  # this gateway does not show its outputs
+        # Either order, since a try with a wrong swap_bytes must not block the next one.
+        if outputs is not None and not (could_be_block(outputs) or could_be_block(_swapped(outputs))):
+            raise LinkDown(
+                f"register {self._outputs_at} of the gateway {self._modbus.wire.place} holds"
+                f" {outputs[:4].hex(' ', 2).upper()}, which may be another station's data, so nothing is written"
+                " there. Check output_register. If it is right, set these registers to 0."
+            )
+        shows_inputs = self._read_function == READ_HOLDING and self._inputs_at == self._outputs_at
+        if outputs is not None and not shows_inputs:
+            self._found = self._outputs = self._ordered(outputs)
+        self._looked_in = self._modbus.wire.epoch
+
+    async def _write(self, outputs: bytes) -> None:
+        self._outputs = outputs
         try:
             await self._modbus.write(self._device.address, self._outputs_at, self._ordered(outputs))
         except Refused as refusal:
@@ -49,14 +101,18 @@ class Image(Channel):
         return NoResponse(f"the gateway {self._modbus.wire.place}: {refusal}. Check {settings} and buffer_size.")
 
     def _ordered(self, data: bytes) -> bytes:
-        if not self._device.swap_bytes:
-            return data
-        words = array("H", data)
-        words.byteswap()
-        return words.tobytes()
+        return _swapped(data) if self._device.swap_bytes else data
+
+
+def _swapped(data: bytes) -> bytes:
+    words = array("H", data)
+    words.byteswap()
+    return words.tobytes()
 
 
 class GatewayLink(MessagingLink):
+    """A line to PROFIBUS meters through a Modbus TCP gateway."""
+
     upkeep_period = 1.0
 
     def __init__(self, wire: Wire) -> None:
@@ -78,7 +134,7 @@ class GatewayLink(MessagingLink):
 
     @classmethod
     def read_traffic(cls, config: LineConfig, data_size: int) -> int:
-        return requests_for(data_size, LARGEST_BUFFER) * (_MODBUS_OVERHEAD + 2 * LARGEST_BUFFER)
+        return requests_for(data_size, LARGEST_BUFFER) * (_MODBUS_OVERHEAD + 3 * LARGEST_BUFFER)
 
     def _channel(self, device: DeviceConfig) -> Channel:
         return Image(self._modbus, device)

@@ -10,13 +10,24 @@ from dataclasses import replace
 from bridge.config.lines import DeviceConfig
 from bridge.links.base import Link
 from bridge.model import LinkDown, MeterError, NoResponse, Refused, Unsupported
-from bridge.protocols.profibus.messaging import CLEAR, METER_CYCLE, Code, Form, Message, Operation, capacity
+from bridge.protocols.capture import spell
+from bridge.protocols.profibus.messaging import (
+    CLEAR,
+    HEADER_SIZE,
+    METER_CYCLE,
+    Code,
+    Form,
+    Message,
+    Operation,
+    capacity,
+)
 from bridge.transports import Wire
 
 MODEL_ID_POINT = 0xFF41
 
 _POLL_INTERVAL = METER_CYCLE / 2
 _STALL_SECONDS = 0.25
+_LONGEST_GATEWAY_CYCLE = 0.5
 _REFUSALS: dict[int, tuple[type[Refused], str]] = {
     Code.ILLEGAL_OPERATION: (Refused, "illegal operation"),
     Code.ILLEGAL_ADDRESS: (Unsupported, "illegal address"),
@@ -34,6 +45,8 @@ class Channel(ABC):
     """One meter's two buffers, each of `size` bytes."""
 
     size: int
+    is_consistent = True
+    """The inputs are always one whole block, never part of a new one with the rest of the old."""
 
     async def open(self) -> None:  # noqa: B027  # a gateway's buffers are always there
         """Makes the buffers usable, at first and after a failure."""
@@ -45,6 +58,12 @@ class Channel(ABC):
     @abstractmethod
     async def receive(self) -> bytes:
         """The inputs as they are now."""
+
+    async def give_up(self) -> None:  # noqa: B027  # a slave's outputs are the master's alone
+        """The inputs never showed the response."""
+
+    def answered(self) -> None:  # noqa: B027
+        """The inputs have followed the outputs."""
 
     @abstractmethod
     def unanswered(self) -> NoResponse:
@@ -67,6 +86,9 @@ class Messenger:
         """The response, whose code is OVER_RANGE if some of its data is clipped."""
         request = Message(Operation.READ, point, count * form.size // 2, form)
         response = await self._ask(request)
+        if (transcript := self._wire.counters.transcript) is not None:
+            block = replace(response, sync=False).encode(HEADER_SIZE + len(response.data))
+            transcript[spell(request.encode(HEADER_SIZE))] = spell(block), request.describe()
         if response.code not in (Code.OK, Code.OVER_RANGE):
             raise self._refusal(response)
         return response
@@ -107,7 +129,8 @@ class Messenger:
                 self._write_pending = False
 
     async def _ask(self, request: Message) -> Message:
-        shown, self._sync_shown = self._sync_shown, None
+        shown = self._sync_shown
+        self._sync_shown = None
         if shown is None:
             await self.withdraw_write()
             shown = Message.decode(await self.channel.receive()).sync
@@ -120,17 +143,28 @@ class Messenger:
         clock = asyncio.get_running_loop().time
         next_look = clock() + METER_CYCLE
         await self.channel.send(request.encode(self.channel.size))
-        deadline, stalled_at = clock() + METER_CYCLE + self._wire.config.timeout, clock() + _STALL_SECONDS
+        sent_at = clock()
+        deadline = clock() + METER_CYCLE + self._wire.config.timeout
+        stalled_at = clock() + _STALL_SECONDS
         while True:
             await asyncio.sleep(max(next_look - clock(), 0))
-            next_look, is_last_look = clock() + _POLL_INTERVAL, clock() > deadline
+            next_look = clock() + _POLL_INTERVAL
+            is_last_look = clock() > deadline
             response = Message.decode(await self.channel.receive())
-            if response.answers(request):
+            is_whole = True
+            if response.answers(request) and not self.channel.is_consistent:
+                # The rest of the block follows within one cycle of the gateway, and the header took at least that.
+                await asyncio.sleep(min(clock() - sent_at, _LONGEST_GATEWAY_CYCLE))
+                header, response = replace(response, data=b""), Message.decode(await self.channel.receive())
+                is_whole = replace(response, data=b"") == header  # or a newer response has only begun
+            if response.answers(request) and is_whole:
+                self.channel.answered()
                 return response
             if clock() > stalled_at:
                 self.on_stall()
             if is_last_look:
                 self._wire.counters.timeouts += 1
+                await self.channel.give_up()
                 raise self.channel.unanswered()
 
     def _refusal(self, response: Message) -> Refused:

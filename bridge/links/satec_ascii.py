@@ -11,7 +11,8 @@ from operator import attrgetter
 
 from bridge.config.lines import LineConfig
 from bridge.links.base import Link
-from bridge.links.strays import Strays
+from bridge.links.late_replies import LateReplies
+from bridge.links.other_master import OtherMaster
 from bridge.model import Busy, LinkDown, MeterError, NoResponse, Refused, Unsupported
 from bridge.protocols import satec_ascii
 from bridge.protocols.satec_ascii import OVERHEAD, RELAY_STATUS, VERSION, Frame, Refusal, Request
@@ -36,7 +37,7 @@ _ERRORS: dict[Refusal, type[MeterError]] = {
 class _Conversation:
     """What may still come from one meter."""
 
-    strays: Strays[Request] = field(default_factory=lambda: Strays(attrgetter("kind")))
+    late_replies: LateReplies[Request] = field(default_factory=lambda: LateReplies(attrgetter("kind")))
     last_reply: Frame | None = None
     epoch: int | None = None  # of the wire, when that reply came
 
@@ -47,15 +48,20 @@ class SatecAsciiLink(Link):
     def __init__(self, wire: Wire) -> None:
         super().__init__(wire)
         self._conversations: dict[int, _Conversation] = {}
+        self._other_master = OtherMaster(wire)
 
     async def version(self, address: int) -> str:
         """The shortest request there is. Any reply to it is as good as another, so it needs no fence."""
-        return self._body(VERSION, await self._exchange(address, VERSION))
+        return self._data(VERSION, await self._exchange(address, VERSION))
 
     async def read(self, address: int, request: Request) -> str:
         """The reply's body, less the part that repeats the request."""
         await self._get_in_step(address, request)
-        return self._body(request, await self._exchange(address, request))
+        self._other_master.begin_read()
+        reply = await self._exchange(address, request)
+        if self._other_master.shapes and await self._may_be_foreign(address, request, reply):
+            raise self._other_master.doubt(address)
+        return self._data(request, reply)
 
     async def write(self, address: int, request: Request, *, timeout: float | None = None) -> None:
         """Sends a request that changes the meter, once. Raises LinkDown if it was not sent."""
@@ -75,6 +81,14 @@ class SatecAsciiLink(Link):
     def read_traffic(cls, config: LineConfig, data_size: int) -> int:
         return 2 * OVERHEAD + len("SSSSNN") + len("NN") + 2 * data_size
 
+    async def _may_be_foreign(self, address: int, request: Request, reply: Frame) -> bool:
+        other_master = self._other_master
+        shape = _shape(reply)
+        if other_master.is_present() and not other_master.uses(shape):
+            await self._exchange(address, next(fence for fence in _FENCES if fence.kind != request.kind))
+            return other_master.has_rival(reply, shape) or other_master.uses(shape)
+        return other_master.uses(shape)
+
     async def _get_in_step(self, address: int, request: Request) -> None:
         await self.wire.open()
         for fence in _FENCES:
@@ -88,7 +102,7 @@ class SatecAsciiLink(Link):
         return (
             conversation is not None
             and conversation.epoch == self.wire.epoch
-            and (not conversation.strays.any or conversation.strays.safe(request.anew()))
+            and (not conversation.late_replies.any or conversation.late_replies.safe(request.anew()))
             and not (conversation.last_reply and request.is_answered_by(conversation.last_reply))
         )
 
@@ -103,17 +117,43 @@ class SatecAsciiLink(Link):
                 reply_size=OVERHEAD + len(request.reply_head) + (request.data_length or 0),
                 timeout=timeout,
                 mirrored=request.reply_head == request.body and request.data_length == 0,
+                is_write=request.kind.islower() or request.data_length == 0,
             )
         except LinkDown:
             raise
         except BaseException as error:
-            conversation.strays.unanswered(request)
+            conversation.late_replies.unanswered(request)
+            self._other_master.expect_late((address, request.kind))
+            self._overhear(request.to(address), None)
             if isinstance(error, NoResponse):
                 raise self.no_answer(address, error) from None
             raise
-        conversation.strays.answered(request, object())  # doubles are told by `last_reply`, before they can do harm
-        conversation.last_reply, conversation.epoch = reply, self.wire.epoch
+        self._overhear(request.to(address), reply)
+        conversation.late_replies.answered(request, object())  # `last_reply` tells doubles before they do harm
+        conversation.last_reply = reply
+        conversation.epoch = self.wire.epoch
         return reply
+
+    def _overhear(self, request: Frame, reply: Frame | None) -> None:
+        """Looks at what else came before and during an exchange."""
+        wire = self.wire
+        if reply is not None:
+            self._other_master.expect(reply)
+            if len(wire.heard) == OVERHEAD + len(reply.body) and not wire.has_unasked:
+                return
+        found = satec_ascii.FrameReader().feed(wire.unasked() + wire.heard)
+        frames = [frame for frame in found if isinstance(frame, Frame)]
+        if reply in frames:
+            frames.remove(reply)
+        for frame in frames:
+            if frame != request:  # an echo
+                self._other_master.overheard(frame, _shape(frame))
+
+    def _data(self, read: Request, reply: Frame) -> str:
+        if self.wire.counters.transcript is not None:
+            meaning = satec_ascii.describe(read.to(reply.address), is_request=True)
+            self.transcribe(read.kind + read.body, reply.kind + reply.body, meaning)
+        return self._body(read, reply)
 
     def _body(self, request: Request, reply: Frame) -> str:
         refusal = reply.refusal
@@ -123,6 +163,10 @@ class SatecAsciiLink(Link):
         asked = satec_ascii.describe(request.to(reply.address), is_request=True)
         answered = satec_ascii.describe(reply, is_request=False)
         raise _ERRORS[refusal](f"address {reply.address} answered {answered} to: {asked}")
+
+
+def _shape(frame: Frame) -> tuple[int, str]:
+    return frame.address, frame.kind
 
 
 LINK = SatecAsciiLink

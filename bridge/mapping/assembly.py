@@ -1,27 +1,44 @@
 """Joins unrolled entries with the vocabulary into points and fields."""
 
+import math
 import re
+import struct
 from collections import Counter, abc
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
 from bridge.mapping.context import exact
 from bridge.mapping.expansion import Entry
 from bridge.mapping.fields import Field, Space, WriteRule
+from bridge.mapping.formats import NOT_A_NUMBER, Format
 from bridge.mapping.spec import Definition, GroupSpec, WriteSpec
 from bridge.mapping.vocabulary import vocabulary
-from bridge.model import ACTIONS, DIAGNOSTICS, Group, Kind, Point, PointType
+from bridge.model import ACTIONS, DIAGNOSTICS, Group, Kind, Point, PointType, Quality
 
 RESERVED_GROUPS = ("availability", "meta", "result", "backfill", "log", DIAGNOSTICS)
 _NUMERIC = (PointType.FLOAT, PointType.INT, PointType.ARRAY)
 _OWN_GROUP = GroupSpec(period=10)
+_CODEC_FORMATS = {
+    "quadrant_power_factor": ("float32",),
+    "fraction_or_percent": ("float32",),
+    "exponent_and_mantissa": ("int32", "uint32"),
+    "exponent_and_unsigned_mantissa": ("int32", "uint32"),
+    "high_times_10000": ("int32", "uint32"),
+}
 _INT32 = 2**31
 _LONGEST_TERM = 10**100  # of a scale or an `add`, so that no product with a raw value overflows a float
 _HUGE_EXPONENT = re.compile(r"[eE][-+]?[\d_]{4}")
+_exact = lru_cache(maxsize=256, typed=True)(exact)  # thousands of fields share a few scales
+_NONE: dict[Any, Any] = {}
 
 
 class Assembly:
+    """Collects the points, fields and groups of one mapping, and refuses entries that do not fit."""
+
     def __init__(self, spaces: abc.Mapping[str, Space], choices: abc.Mapping[str, dict[int, str]]) -> None:
-        self._spaces, self._choices = spaces, choices
+        self._spaces = spaces
+        self._choices = choices
         self._points: dict[str, dict[str, Point]] = {}
         self._readable: Counter[str] = Counter()
         self.fields: dict[str, tuple[Field, ...]] = {}
@@ -38,11 +55,8 @@ class Assembly:
         for key, alternatives in by_key.items():
             self._add(key, alternatives)
         for entry in entries:
-            for name in (*entry.node.needs, *filter(None, [entry.node.sign_of])):
-                if f"{entry.node.group}.{name}" not in by_key:
-                    raise entry.source.error(f"{entry.node.name} needs {name}, which {entry.node.group} does not have")
-            if entry.node.sign_of and not all(map(_is_one_number, by_key[f"{entry.node.group}.{entry.node.sign_of}"])):
-                raise entry.source.error(f"{entry.node.name}: `sign_of` must name a single number")
+            _check_inputs(entry, by_key)
+        _check_ties(entries, by_key)
         self.unread -= {
             (slot.space.name, slot.address) for entry in entries if _readable(entry) for slot in entry.slots
         }
@@ -60,7 +74,7 @@ class Assembly:
         point = self._point(entries)
         fields = self.fields[key] = tuple(self._field(point, entry) for entry in entries)
         for index, (entry, later) in enumerate(zip(entries, fields, strict=True)):
-            if any(field.only <= later.only and field.unless <= later.unless for field in fields[:index]):
+            if index and any(field.only <= later.only and field.unless <= later.unless for field in fields[:index]):
                 raise entry.source.error(f"{key} is mapped twice under the same conditions")
             if not _readable(entry):
                 self.unread |= {
@@ -80,8 +94,8 @@ class Assembly:
         writes = [other for other in entries if other.node.write]
         write = _write_spec(writes[0]) if writes else None
         choices = tuple(dict.fromkeys(name for other in entries for name in self._choice_table(other).values()))
-        if definition.choices and (strangers := [name for name in choices if name not in definition.choices]):
-            raise entry.source.error(f"the vocabulary has no choice {strangers[0]!r} for {node.name}")
+        if definition.choices and (unknown := [name for name in choices if name not in definition.choices]):
+            raise entry.source.error(f"the vocabulary has no choice {unknown[0]!r} for {node.name}")
         if definition.type is PointType.CHOICE and not (choices or definition.choices):
             raise entry.source.error(f"{node.name} is a choice, so it needs `choices`")
         default_kind = Kind.MEASUREMENT if definition.type in _NUMERIC else Kind.STATE
@@ -115,19 +129,35 @@ class Assembly:
             raise entry.source.error(f"{node.name} is a {point.type}, which {value_format.name} cannot hold")
         if codec == "local_time" and (point.type is not PointType.TIME or not _is_one_number(entry, whole=True)):
             raise entry.source.error(f"{node.name}: local_time is for a time held as one whole number of seconds")
-        if not _is_moderate(exact(node.add)):
+        if codec in _CODEC_FORMATS and (
+            point.type is not PointType.FLOAT or value_format.name not in _CODEC_FORMATS[codec]
+        ):
+            raise entry.source.error(
+                f"{node.name}: {codec} is for a float held as {' or '.join(_CODEC_FORMATS[codec])}"
+            )
+        if codec in _CODEC_FORMATS and node.write:
+            raise entry.source.error(f"{node.name}: {codec} is only for reading")
+        if (node.plus or node.exponent or node.times) and (node.write or codec or point.type is not PointType.FLOAT):
+            raise entry.source.error(
+                f"{node.name}: `plus`, `exponent` and `times` are for a read-only float with no codec"
+            )
+        if node.overflow is not None and value_format.is_run:
+            raise entry.source.error(f"{node.name}: `overflow` is for a number")
+        if node.add and not _is_moderate(_exact(node.add)):
             raise entry.source.error(f"{node.name}: `add` is too large or has too many digits")
-        conditions = node.only or ()
+        only, unless = _conditions(node.only or ())
         return Field(
             point=point,
             slots=entry.slots,
-            only=frozenset(name for name in conditions if not name.startswith("!")),
-            unless=frozenset(name[1:] for name in conditions if name.startswith("!")),
+            only=only,
+            unless=unless,
             scale=_scale(entry),
-            add=exact(node.add),
+            add=_exact(node.add),
             range=node.range,
             values=node.values,
-            special=node.special or {},
+            special=_with_bit_patterns(node.special, value_format)
+            if node.special and not bits
+            else node.special or _NONE,
             choices=self._choice_table(entry),
             bits=bits,
             invert=node.invert,
@@ -137,8 +167,14 @@ class Assembly:
             needs=node.needs,
             write=self._write_rule(entry) if node.write else None,
             bundle=entry.bundle,
-            hints=node.hints or {},
+            hints=node.hints or _NONE,
             title=node.title or "",
+            place=entry.source.place(entry.source.keys),
+            overflow=node.overflow,
+            times=node.times or (),
+            plus=node.plus,
+            exponent=node.exponent,
+            assumed=bool(node.assumed),
         )
 
     def _write_rule(self, entry: Entry) -> WriteRule:
@@ -159,10 +195,59 @@ class Assembly:
     def _choice_table(self, entry: Entry) -> dict[int, str]:
         table = entry.node.choices
         if not isinstance(table, str):
-            return table or {}
+            return table or _NONE
         if table not in self._choices:
             raise entry.source.error(f"unknown table of choices {table!r}")
         return self._choices[table]
+
+
+@lru_cache(maxsize=256)
+def _conditions(names: tuple[str, ...]) -> tuple[frozenset[str], frozenset[str]]:
+    """Those that must hold, and those that must not."""
+    return frozenset(n for n in names if not n.startswith("!")), frozenset(n[1:] for n in names if n.startswith("!"))
+
+
+def _check_inputs(entry: Entry, by_key: abc.Mapping[str, list[Entry]]) -> None:
+    node = entry.node
+    numbers = (*node.plus, *filter(None, (node.exponent, node.sign_of)))
+    for name in (*node.needs, *numbers):
+        others = by_key.get(f"{node.group}.{name}")
+        if others is None:
+            raise entry.source.error(f"{node.name} needs {name}, which {node.group} does not have")
+        if name in numbers and not all(_is_one_number(other, whole=name == node.exponent) for other in others):
+            raise entry.source.error(f"{node.name}: `sign_of`, `plus` and `exponent` must name a single number")
+        if name in node.plus and any(_scale(other) != _scale(entry) for other in others):
+            raise entry.source.error(f"{node.name}: what `plus` names must have the same scale")
+
+
+def _check_ties(entries: list[Entry], by_key: abc.Mapping[str, list[Entry]]) -> None:
+    """A value comes in one request with its `exponent`, and so with all that lies between and has one too."""
+    ties = []
+    for entry in (entry for entry in entries if entry.node.exponent):
+        for other in by_key[f"{entry.node.group}.{entry.node.exponent}"]:
+            slots = entry.slots[0], other.slots[0]
+            place = entry.node.group, slots[0].space.name
+            low, high = min(slot.address for slot in slots), max(slot.end for slot in slots)
+            ties.append((place, low, high if slots[0].space is slots[1].space else math.inf, entry))
+    last_place, first, last = None, 0, 0.0
+    for place, start, end, entry in sorted(ties, key=lambda tie: tie[:2]):
+        first, last = (first, max(last, end)) if place == last_place and start < last else (start, end)
+        last_place = place
+        if last - first > entry.slots[0].space.max_read:
+            raise entry.source.error(f"{entry.node.name} is too far from its power of ten to be read in one request")
+
+
+def _with_bit_patterns(special: abc.Mapping[int, Quality], value_format: Format) -> dict[Any, Quality]:
+    """0x8000 also stands for -32768 in a signed format, and 0xFFC00000 for that float."""
+    if value_format.is_run:
+        return dict(special)
+    span, code = 1 << 8 * value_format.size, ">" + value_format.code
+    lowest = 0 if value_format.is_float else -span // 2
+    patterns = {
+        raw: (raw % span).to_bytes(value_format.size) for raw in special if type(raw) is int and lowest <= raw < span
+    }
+    found = {struct.unpack(code, pattern)[0]: special[raw] for raw, pattern in patterns.items()}
+    return {raw if raw == raw else NOT_A_NUMBER: quality for raw, quality in found.items()} | dict(special)
 
 
 def _definition(entry: Entry) -> Definition:
@@ -170,6 +255,8 @@ def _definition(entry: Entry) -> Definition:
     definition = node.define or vocabulary().find(node.group or "", node.name or "")
     if definition is not None:
         return definition
+    if node.hidden and entry.slots[0].format.is_run:
+        return Definition(type=PointType.STRING)
     if node.hidden:
         return Definition(type=PointType.ARRAY if node.length or node.parts else PointType.FLOAT)
     raise entry.source.error(f"{node.group}.{node.name} is not in the vocabulary; describe it with `define`")
@@ -191,13 +278,18 @@ def _scale(entry: Entry) -> Fraction | str:
     scale = entry.node.scale
     if isinstance(scale, str) and scale[:1].isalpha():
         return scale
-    try:
-        factor = Fraction(0) if _HUGE_EXPONENT.search(str(scale)) else exact(1 if scale is None else scale)
-    except (ValueError, ZeroDivisionError):
-        factor = Fraction(0)
-    if not factor or not _is_moderate(factor):
+    if (factor := _factor(1 if scale is None else scale)) is None:
         raise entry.source.error(f"{entry.node.name}: {scale!r} is no scale")
     return factor
+
+
+@lru_cache(maxsize=256, typed=True)
+def _factor(scale: float | str) -> Fraction | None:
+    try:
+        factor = None if _HUGE_EXPONENT.search(str(scale)) else exact(scale)
+    except (ValueError, ZeroDivisionError):
+        return None
+    return factor if factor and _is_moderate(factor) else None
 
 
 def _is_moderate(number: Fraction) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 from bridge.model import Value
@@ -16,6 +16,12 @@ Raw: TypeAlias = Any
 def exact(number: float | str | Fraction) -> Fraction:
     """0.1 as one tenth, not as the nearest binary float."""
     return Fraction(str(number))
+
+
+def input_limits(volts: float, amperes: float) -> dict[str, float]:
+    """The `unit_limits` of a meter whose inputs measure up to these primary values. They leave room for any fault."""
+    watts = 3 * volts * 2 * amperes
+    return {"V": 3 * volts, "A": 10 * amperes, "W": watts, "var": watts, "VA": watts, "Hz": 1000, "%": 10_000, "°": 720}
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,13 +74,15 @@ class Context:
     bounds: Mapping[str, float] = field(default_factory=dict)
     unit_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """By unit: the EURange of measurements that have no `range`."""
+    unit_limits: Mapping[str, float] = field(default_factory=dict)
+    """By unit: a measurement of a greater size cannot be true."""
     facts: Mapping[str, Hashable] = field(default_factory=dict)
     """Anything else that the adapter's codecs need."""
     codecs: Mapping[str, Codec] = field(default_factory=dict)
 
     @cached_property
     def _identity(self) -> Hashable:
-        tables = (self.scales, self.bounds, self.unit_ranges, self.facts)
+        tables = (self.scales, self.bounds, self.unit_ranges, self.unit_limits, self.facts)
         return self.zone, self.conditions, *(frozenset(table.items()) for table in tables)
 
     def __eq__(self, other: object) -> bool:
@@ -89,3 +97,9 @@ class Context:
             return limit
         value = self.bounds.get(limit.removeprefix("-"))
         return -value if value is not None and limit.startswith("-") else value
+
+
+@lru_cache(maxsize=1024)
+def shared(context: Context, _adapter: type) -> Context:
+    """The first that was equal to it, so that a thousand like meters keep one. The adapter stands for the codecs."""
+    return context

@@ -4,24 +4,38 @@ import math
 import struct
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
+from typing import cast
 
 from bridge.mapping.context import Codec, Context, Raw, Scale
 from bridge.mapping.fields import Field
-from bridge.model import ConfigError, Flaw, InvalidValue, NotGood, PointType, Quality, Value
-from bridge.model.times import local_seconds, to_utc, wall_time
+from bridge.mapping.formats import NOT_A_NUMBER
+from bridge.model import ConfigError, Flaw, InvalidValue, Kind, NotGood, PointType, Quality, Value
+from bridge.model.times import TIMES_KEPT, local_seconds, to_utc, wall_time
 
 Decode = Callable[[Raw, tuple[Raw, ...]], Value]
 """Takes the field's raw value and those of its `inputs`. Raises NotGood."""
 
 _VALID_LOCAL_TIMES = range(946_684_800, 4_102_444_800)  # the years 2000 to 2099
+_LARGEST_POWER_FACTOR = 1.1
+_EXPONENTS = range(-10, 11)
+_SMALLEST = 1e-25
+"""What is smaller and not 0 is no reading, but the low half of a float taken for its high half."""
 _FLOAT32 = struct.Struct("f")
 
 
 def _decode_local_time(raw: Raw, _needs: tuple[Raw, ...], context: Context) -> datetime:
     if int(raw) not in _VALID_LOCAL_TIMES:
         raise NotGood(Quality.OUT_OF_RANGE if raw else Quality.NOT_APPLICABLE)
-    return to_utc(wall_time(raw), context.zone, near=datetime.now(UTC))
+    return _plain_moment(raw, context.zone) or to_utc(wall_time(raw), context.zone, near=datetime.now(UTC))
+
+
+@lru_cache(maxsize=TIMES_KEPT)
+def _plain_moment(local: float, zone: tzinfo) -> datetime | None:
+    """None in the hours of a change of time."""
+    early, late = (wall_time(local).replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return early if early == late else None
 
 
 def _encode_local_time(value: datetime, _needs: tuple[Raw, ...], context: Context) -> int:
@@ -30,13 +44,57 @@ def _encode_local_time(value: datetime, _needs: tuple[Raw, ...], context: Contex
     raise InvalidValue(Flaw.OUT_OF_RANGE, "the time must lie in the years 2000 to 2099")
 
 
-_CODECS = {"local_time": Codec(_decode_local_time, _encode_local_time)}
+def _quadrant_power_factor(raw: Raw, _needs: tuple[Raw, ...], _context: Context) -> float:
+    """Schneider's runs from -2 to 2, and is leading beyond ±1. Its sign is that of the active power."""
+    value = _shortest_float32(raw)
+    if abs(value) > 2:
+        raise NotGood(Quality.OUT_OF_RANGE)
+    return value if abs(value) <= 1 else round(math.copysign(2, value) - value, 6)
+
+
+def _fraction_or_percent(raw: Raw, _needs: tuple[Raw, ...], _context: Context) -> float:
+    value = _shortest_float32(raw)
+    return value if abs(value) <= _LARGEST_POWER_FACTOR else round(value / 100, 9)
+
+
+def _exponent_and_mantissa(raw: Raw, _needs: tuple[Raw, ...], _context: Context) -> float:
+    """The top byte is a signed power of ten."""
+    data = (raw & 0xFFFFFFFF).to_bytes(4)
+    return _shifted(int.from_bytes(data[1:], signed=True), int.from_bytes(data[:1], signed=True))
+
+
+def _exponent_and_unsigned_mantissa(raw: Raw, _needs: tuple[Raw, ...], _context: Context) -> float:
+    return _shifted(raw & 0xFFFFFF, int.from_bytes((raw >> 24 & 0xFF).to_bytes(1), signed=True))
+
+
+def _modulo_10000(raw: Raw, _needs: tuple[Raw, ...], _context: Context) -> float:
+    """The high word counts ten thousands. In a signed value, each word has the sign."""
+    high, low = raw >> 16, int.from_bytes((raw & 0xFFFF).to_bytes(2), signed=True)
+    if abs(low) > 9999 or high * low < 0:
+        raise NotGood(Quality.OUT_OF_RANGE)
+    return float(high * 10_000 + low)
+
+
+def _shifted(value: float, exponent: Raw) -> float:
+    if exponent not in _EXPONENTS:
+        raise NotGood(Quality.UNSUPPORTED if exponent in (None, -0x8000, 0x8000) else Quality.OUT_OF_RANGE)
+    return float(f"{value * 10.0**exponent:.15g}")
+
+
+COMMON_CODECS = {
+    "local_time": Codec(_decode_local_time, _encode_local_time),
+    "quadrant_power_factor": Codec(_quadrant_power_factor),
+    "fraction_or_percent": Codec(_fraction_or_percent),
+    "exponent_and_mantissa": Codec(_exponent_and_mantissa),
+    "exponent_and_unsigned_mantissa": Codec(_exponent_and_unsigned_mantissa),
+    "high_times_10000": Codec(_modulo_10000),
+}
 
 
 def codec_of(field: Field, context: Context) -> Codec | None:
     if field.codec is None:
         return None
-    codec = context.codecs.get(field.codec) or _CODECS.get(field.codec)
+    codec = context.codecs.get(field.codec) or COMMON_CODECS.get(field.codec)
     if codec is None:
         raise ConfigError(f"{field.point.key}: the adapter has no codec {field.codec!r}")
     return codec
@@ -44,7 +102,8 @@ def codec_of(field: Field, context: Context) -> Codec | None:
 
 def scale_of(field: Field, context: Context) -> Scale:
     if not isinstance(field.scale, str):
-        return Scale(field.scale, field.add)
+        ratios = (context.scales[key].factor for key in field.times if key in context.scales)
+        return Scale(math.prod(ratios, start=field.scale), field.add)
     if field.scale not in context.scales:
         raise ConfigError(f"{field.point.key}: the adapter has no scale {field.scale!r}")
     scale = context.scales[field.scale]
@@ -54,20 +113,52 @@ def scale_of(field: Field, context: Context) -> Scale:
 def compile_decode(field: Field, context: Context) -> Decode:
     """The raw value is the field's own: its bits are already cut out of the slot."""
     decode = _by_type(field, context)
-    if not (special := field.special):
+    if (limit := limit_of(field, context)) != math.inf:
+        decode = _within(limit, decode, _SMALLEST if field.slot.format.is_float else 0)
+    special, overflow = field.special, math.inf if field.overflow is None else field.overflow
+    if not special and field.overflow is None:
         return decode
+    summands = slice(len(field.needs), len(field.needs) + len(field.plus))
 
     def unless_special(raw: Raw, inputs: tuple[Raw, ...]) -> Value:
-        for element in raw if isinstance(raw, tuple) else (raw,):
-            if element in special:
-                raise NotGood(special[element])
+        for element in raw if isinstance(raw, tuple) else (raw, *inputs[summands]):
+            if (key := element if element == element else NOT_A_NUMBER) in special:
+                raise NotGood(special[key])
+            if field.overflow is not None and element is not None and element >= overflow:
+                raise NotGood(Quality.OUT_OF_RANGE)
         return decode(raw, inputs)
 
     return unless_special
 
 
+def limit_of(field: Field, context: Context) -> float:
+    """The greatest size that the field's value can truly have."""
+    point = field.point
+    if (
+        point.kind not in (Kind.MEASUREMENT, Kind.COUNTER)
+        or point.type is not PointType.FLOAT
+        or not context.unit_limits
+    ):
+        return math.inf
+    if point.unit is None and field.range in ((-1, 1), (0, 1)):
+        return _LARGEST_POWER_FACTOR
+    return context.unit_limits.get(point.unit or "", math.inf)
+
+
+def _within(limit: float, decode: Decode, smallest: float) -> Decode:
+    def checked(raw: Raw, inputs: tuple[Raw, ...]) -> Value:
+        value = decode(raw, inputs)
+        if isinstance(value, float) and value and not smallest <= abs(value) <= limit:
+            raise NotGood(Quality.OUT_OF_RANGE)
+        return value
+
+    return checked
+
+
 def _by_type(field: Field, context: Context) -> Decode:
     if codec := codec_of(field, context):
+        if field.codec in COMMON_CODECS and field.point.type is PointType.FLOAT:
+            return _with_sign(field, _scaled_codec(codec, scale_of(field, context), context))
         return lambda raw, inputs: codec.decode(raw, inputs, context)
     invert, choices = field.invert, field.choices
     match field.point.type:
@@ -82,9 +173,35 @@ def _by_type(field: Field, context: Context) -> Decode:
         return lambda raw, _: list(map(number, raw))
     if field.point.type is PointType.INT:
         return _compile_whole(field, number)
+    if field.plus or field.exponent:
+        return _with_sign(field, _combined(field, number))
+    return _with_sign(field, lambda raw, _: number(raw))
+
+
+def _scaled_codec(codec: Codec, scale: Scale, context: Context) -> Callable[[Raw, tuple[Raw, ...]], float]:
+    factor, offset = float(scale.factor), float(scale.offset)
+    return lambda raw, inputs: float(f"{cast(float, codec.decode(raw, inputs, context)) * factor + offset:.15g}")
+
+
+def _combined(field: Field, number: Callable[[Raw], float]) -> Callable[[Raw, tuple[Raw, ...]], float]:
+    first, last = len(field.needs), len(field.needs) + len(field.plus)
+    offset = float(field.add)
+
+    def combined(raw: Raw, inputs: tuple[Raw, ...]) -> float:
+        if None in inputs[first:last]:
+            raise NotGood(Quality.NOT_APPLICABLE)
+        value = number(sum(inputs[first:last], raw))
+        return _shifted(value - offset, inputs[last]) + offset if field.exponent else value
+
+    return combined
+
+
+def _with_sign(field: Field, number: Callable[[Raw, tuple[Raw, ...]], float]) -> Decode:
+    """A negative scale turns the sign of `sign_of` round."""
     if field.sign_of:
-        return lambda raw, inputs: _signed_like(number(raw), inputs[-1])
-    return (lambda raw, _: abs(number(raw))) if field.magnitude else (lambda raw, _: number(raw))
+        sign = -1 if not isinstance(field.scale, str) and field.scale < 0 else 1
+        return lambda raw, inputs: sign * _signed_like(number(raw, inputs), inputs[-1]) + 0.0
+    return (lambda raw, inputs: abs(number(raw, inputs))) if field.magnitude else number
 
 
 def _compile_whole(field: Field, number: Callable[[Raw], float]) -> Decode:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 from bridge.mapping.fields import Bundle, Slot, Space
 from bridge.mapping.formats import NUMBER_CODES, parse_format
@@ -19,10 +19,13 @@ _LAST_ADDRESS = 2**32 - 1
 _MAX_DEPTH = 24
 _MAX_VARIABLES_TEXT = 100_000
 _VARIABLE = re.compile(r"\{(\w+)\}")
-_INHERITED = {"group", "space", "order", "format", "scale", "range", "special", "alone", "title", "readable"}
+_INHERITED = {
+    "group", "space", "order", "format", "scale", "range", "special", "overflow", "times", "assumed", "alone", "title",
+    "readable",
+}  # fmt: skip
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Source:
     """A node as written, and where."""
 
@@ -34,7 +37,22 @@ class Source:
         return ConfigError(f"{self.place(self.keys)}: {message}")
 
 
-@dataclass(frozen=True, slots=True)
+class _Keys:
+    """Reads like a Node, but holds only the keys that are given. A large model has thousands at once."""
+
+
+for _key, _default in Node():
+    setattr(_Keys, _key, _default)
+
+
+def point_node(keys: Mapping[str, Any]) -> Node:
+    """Of keys that have been checked."""
+    node = _Keys()
+    vars(node).update(keys)
+    return cast(Node, node)
+
+
+@dataclass(slots=True)
 class Entry:
     """A point with all that it inherits."""
 
@@ -57,9 +75,12 @@ class _Scope:
 
 
 class Expansion:
+    """Walks the blocks of one mapping, and collects an entry for each point."""
+
     def __init__(self, spaces: Mapping[str, Space], templates: Mapping[str, Source]) -> None:
         self.entries: list[Entry] = []
-        self._spaces, self._templates = spaces, templates
+        self._spaces = spaces
+        self._templates = templates
         self._numbers = count(1)
         self._nodes = self._values = 0
 
@@ -151,9 +172,10 @@ class Expansion:
         return max(ends, default=scope.start)
 
     def _points(self, node: Node, source: Source, scope: _Scope) -> int:
-        node = node.model_copy(update=scope.inherited)
+        keys = {key: getattr(node, key) for key in node.model_fields_set} | dict(scope.inherited)
+        node = point_node(keys)
         slots = self._slots(node, source, scope)
-        flags = [node.model_copy(update={"name": name, "bit": bit}) for bit, name in enumerate(node.flags or ())]
+        flags = [point_node(keys | {"name": name, "bit": bit}) for bit, name in enumerate(node.flags or ())]
         if scope.limit is None or slots[-1].end <= scope.limit:
             self.entries += [
                 Entry(point, slots, scope.bundle, source)

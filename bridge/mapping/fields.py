@@ -8,12 +8,14 @@ from typing import Any
 
 from bridge.mapping.context import Raw
 from bridge.mapping.formats import Format, byte_positions
-from bridge.mapping.spec import Order
+from bridge.mapping.spec import Order, Test, Variant
 from bridge.model import Model, Point, Quality
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Space:
+    """An address space of a meter, such as its holding registers, and the limits of a request in it."""
+
     name: str
     cell: int
     order: Order
@@ -61,6 +63,8 @@ class Slot:
 
 @dataclass(frozen=True, slots=True)
 class WriteRule:
+    """Where and how a field is written, and what the meter does then."""
+
     space: Space
     at: int
     raw: int | None
@@ -81,7 +85,7 @@ class Bundle:
     count: int
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)  # not frozen, which would make a large list a tenth slower to load
 class Field:
     """One way of getting a point. docs/adding-a-meter.md explains the keys that these come from."""
 
@@ -93,7 +97,7 @@ class Field:
     add: Fraction
     range: tuple[float | str, float | str] | None
     values: tuple[float, ...] | None
-    special: abc.Mapping[int, Quality]
+    special: abc.Mapping[Any, Quality]
     choices: abc.Mapping[int, str]
     bits: tuple[int, int] | None
     invert: bool
@@ -105,6 +109,13 @@ class Field:
     bundle: Bundle | None
     hints: abc.Mapping[str, Any]
     title: str
+    place: str
+    """The file and line that map it."""
+    overflow: int | None = None
+    times: tuple[str, ...] = ()
+    plus: tuple[str, ...] = ()
+    exponent: str | None = None
+    assumed: bool = False
 
     @property
     def slot(self) -> Slot:
@@ -113,7 +124,7 @@ class Field:
     @property
     def inputs(self) -> tuple[str, ...]:
         """The other fields of the group whose raw values its conversion takes."""
-        return (*self.needs, self.sign_of) if self.sign_of else self.needs
+        return (*self.needs, *self.plus, *filter(None, (self.exponent, self.sign_of)))
 
     @property
     def bit_mask(self) -> int:
@@ -127,6 +138,8 @@ class Field:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Mapping:
+    """A loaded model file: the model's points, and the registers behind each."""
+
     model: Model
     adapter: str
     protocols: tuple[str, ...]
@@ -136,6 +149,16 @@ class Mapping:
     """By `group.name`, hidden ones included, in the order of preference."""
     unread: frozenset[tuple[str, int]]
     """The space and address of secret and write-only cells, which no request may run over."""
+    identity: tuple[Variant, ...] = ()
+    conditions: abc.Mapping[str, tuple[Test, ...]] = field(default_factory=dict)
+    """Each holds if the meter passes one of its tests."""
+    on_other_protocols: str | None = None
+    private: abc.Mapping[str, tuple[tuple[int, int], ...]] = field(default_factory=dict)
+    """By space, the first and last address of what no other program may read."""
+    doubts: tuple[str, ...] = ()
+    """What a register list may mean otherwise than it was read."""
+    notes: tuple[str, ...] = ()
+    """What of a register list was passed over."""
 
     def field(self, key: str, conditions: frozenset[str]) -> Field | None:
         """None if the point is not applicable under these conditions."""

@@ -19,6 +19,8 @@ NUMBER_CODES = {
     "float32": "f",
     "float64": "d",
 }
+NOT_A_NUMBER = "nan"
+"""Stands for it as a key, since it equals nothing."""
 _RUN = re.compile(r"(string|bytes)([1-9][0-9]{0,3})")
 
 

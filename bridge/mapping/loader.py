@@ -1,100 +1,130 @@
-"""Finds a model's file and turns it into a Mapping."""
+"""Finds a model's file, and loads it again only when it or a file that it includes has changed."""
 
-from functools import lru_cache
+import gc
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
-from bridge.mapping.assembly import Assembly
-from bridge.mapping.expansion import Expansion, Source
-from bridge.mapping.fields import Mapping, Space
-from bridge.mapping.spec import ModelFile, Place, SpaceSpec, checked
-from bridge.mapping.vocabulary import mappings_folder
-from bridge.model import DIAGNOSTICS, ConfigError, Model, UnknownName
-from bridge.model.diagnostics import DIAGNOSTICS_GROUP
-from bridge.textfiles import Document, load_yaml
+from bridge.mapping.building import build_mapping, load_document
+from bridge.mapping.fields import Mapping
+from bridge.mapping.foreign import tool_of
+from bridge.mapping.options import NO_OPTIONS, Options
+from bridge.mapping.spec import ModelFile, checked
+from bridge.model import ConfigError, UnknownName
+from bridge.model.built_in import built_in_models, mappings_folder
+from bridge.textfiles import read_bytes, read_text
 
-MAX_INCLUDES = 50
-_BITS = SpaceSpec(max_read=2000)
-_DEFAULT_SPACES = {"holding": SpaceSpec(), "input": SpaceSpec(), "coil": _BITS, "discrete": _BITS}
+# A reload that fails has loaded a version that no device uses. When the edit is undone, the running one must be found.
+_VERSIONS_KEPT = 4
 
 
-def built_in_models() -> list[str]:
-    return sorted(path.stem for path in mappings_folder().glob("*.yaml"))
+@dataclass(slots=True)
+class _Version:
+    """The files that a mapping was made from. It goes by their content, since an edit can keep size and time."""
+
+    checksums: dict[Path, tuple[Path, bytes]] = field(default_factory=dict)
+
+    def read(self, path: Path) -> bytes:
+        content = read_bytes(path)
+        self.checksums[path] = (path.resolve(), hashlib.sha256(content).digest())
+        return content
+
+    def is_current(self) -> bool:
+        present = _Version()
+        try:
+            for path in self.checksums:
+                present.read(path)
+        except ConfigError:
+            return False
+        return present == self
+
+
+_loaded: dict[tuple[Path, Options], list[tuple[_Version, Mapping]]] = {}
+
+
+@cache
+def built_in_file(model: str) -> ModelFile:
+    """What a built-in model declares, without the cost of loading its points."""
+    document = load_document(mappings_folder() / f"{model}.yaml")
+    return checked(ModelFile, document.data, document.place)
 
 
 def is_register_list(model: str | Path) -> bool:
     return Path(model).suffix.lower() not in ("", ".yaml", ".yml")
 
 
-def load_mapping(model: str, addressing: str | None = None) -> Mapping:
-    """A built-in model by name, or a mapping or register list by path. An unchanged file gives the same object."""
+def load_mapping(model: str, options: Options = NO_OPTIONS) -> Mapping:
+    """A built-in model by name, or a mapping or register list by path. Unchanged files give the same object."""
+    path = _find(model)
+    options = options if is_register_list(path) else Options(max_read=options.max_read)
+    known = _loaded.get((path, options), [])
+    for version, mapping in known:
+        if version.is_current():
+            return mapping
+    version = _Version()
+    try:
+        mapping = _load(path, options, version)
+    except ConfigError:
+        _refuse_foreign_file(path)
+        raise
+    _loaded[path, options] = [(version, mapping), *known][:_VERSIONS_KEPT]
+    return mapping
+
+
+def _refuse_foreign_file(path: Path) -> None:
+    try:
+        tool = tool_of(read_text(path))
+    except ConfigError:
+        return
+    if tool:
+        raise ConfigError(f"{path} is a configuration of {tool}. Convert it: meterbridge import {path.name} -o FOLDER")
+
+
+def _family(model: str) -> str:
+    name, families = model.strip().lower().replace("_", "-"), built_in_models()
+    if name in families:
+        return name
+    aliases = {alias: family for family in families for alias in built_in_file(family).aliases}
+    if name not in aliases:
+        raise UnknownName("model", model, [*families, *aliases])
+    return aliases[name]
+
+
+def _find(model: str) -> Path:
     path = Path(model)
     if not path.suffix:
-        name = model.strip().lower().replace("_", "-")
-        if name not in built_in_models():
-            raise UnknownName("model", model, built_in_models())
-        path = mappings_folder() / f"{name}.yaml"
+        path = mappings_folder() / f"{_family(model)}.yaml"
     try:
-        status = path.stat()
+        path.stat()
     except FileNotFoundError:
         beside = sorted(other.name for other in path.parent.glob("*") if other.suffix == path.suffix)
         raise UnknownName(f"model file in {path.parent}:", path.name, beside) from None
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
-    return _load(path, addressing, (status.st_mtime_ns, status.st_size))
+    return path
 
 
-@lru_cache(maxsize=256)
-def _load(path: Path, addressing: str | None, _version: tuple[int, int]) -> Mapping:
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Loading makes very many objects that stay, and the garbage collector would scan them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collections()
+def _load(path: Path, options: Options, version: _Version) -> Mapping:
     if is_register_list(path):
-        from bridge.mapping.register_list import load_register_list  # it builds on this module
+        from bridge.mapping.register_list import load_register_list  # only sites with a list pay for importing it
 
-        return load_register_list(path, addressing)
-    document = _load_document(path)
-    return build_mapping(document.data, document.place, path)
-
-
-def _load_document(path: Path) -> Document:
-    document = load_yaml(path)
-    if not isinstance(document.data, dict):
-        raise ConfigError(f"{document.place()}: not a mapping file; expected keys such as `model:` and `blocks:`")
-    document.refuse_blanks()
-    return document
-
-
-def build_mapping(data: object, place: Place, path: Path) -> Mapping:
-    """From the data of a model file. `place` turns a path of keys into the place named in an error."""
-    file = checked(ModelFile, data, place)
-    parts = _with_includes(file, place, path, [])
-    specs = _DEFAULT_SPACES | {name: spec for part, _ in parts for name, spec in part.spaces.items()}
-    spaces = {name: Space(name, **spec.model_dump()) for name, spec in specs.items()}
-    templates = {
-        name: Source(node, where, ("templates", name)) for part, where in parts for name, node in part.templates.items()
-    }
-    expansion = Expansion(spaces, templates)
-    for part, where in parts:
-        for index, block in enumerate(part.blocks):
-            expansion.add(Source(block, where, ("blocks", index)))
-    if not expansion.entries:
-        raise ConfigError(f"{place(())}: the mapping has no points; list them under `blocks`")
-    assembly = Assembly(spaces, {name: table for part, _ in parts for name, table in part.choices.items()})
-    assembly.add_all(expansion.entries)
-    name = file.model or path.stem
-    model = Model(name, file.maker, file.title or name, assembly.groups() | {DIAGNOSTICS: DIAGNOSTICS_GROUP})
-    return Mapping(model, file.adapter, file.protocols, file.guide, spaces, assembly.fields, frozenset(assembly.unread))
-
-
-def _with_includes(file: ModelFile, place: Place, path: Path, seen: list[Path]) -> list[tuple[ModelFile, Place]]:
-    parts = []
-    for index, name in enumerate(file.include):
-        try:
-            included = (path.parent / name).resolve()
-        except (ValueError, RuntimeError):  # a NUL in the name, or a loop of links
-            raise ConfigError(f"{place(('include', index))}: {name[:80]!r} leads to no file") from None
-        if included in seen:
-            continue
-        seen.append(included)
-        if len(seen) > MAX_INCLUDES:
-            raise ConfigError(f"{place(('include', index))}: a mapping may include at most {MAX_INCLUDES} files")
-        document = _load_document(included)
-        parts += _with_includes(checked(ModelFile, document.data, document.place), document.place, included, seen)
-    return [*parts, (file, place)]
+        version.read(path)  # first, so that an edit made meanwhile counts as a change
+        return load_register_list(path, options)
+    document = load_document(path, version.read)
+    return build_mapping(document.data, document.place, path, version.read, options.max_read)

@@ -8,6 +8,10 @@ from bridge.mapping.fields import Field, Slot, Space
 
 FEWEST_REQUESTS = 1_000_000
 """A request cost that outweighs any gap."""
+Tie = tuple[str, int, int]
+"""A space, and the start and the end of cells that must come in one request."""
+Extent = tuple[str, int, int]
+"""A request's space, start and count: equal for two spans that the meter cannot tell apart."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,6 +35,10 @@ class Span:
         return cls(inside[0].space, start, end - start, inside, touched)
 
     @property
+    def extent(self) -> Extent:
+        return self.space.name, self.start, self.count
+
+    @property
     def size(self) -> int:
         """In bytes."""
         return self.count * self.space.cell
@@ -49,11 +57,13 @@ class Span:
 
 @dataclass(frozen=True, slots=True)
 class Obstacles:
-    """What one meter has refused, by space and address."""
+    """What one meter does not give, by space and address."""
 
     missing: frozenset[tuple[str, int]] = frozenset()
     cuts: frozenset[tuple[str, int]] = frozenset()
     """A request may start here, but not run into here from below."""
+    failing: frozenset[tuple[str, int]] = frozenset()
+    """Unlike those that are `missing`, the meter does not say that it lacks them."""
 
 
 def plan_requests(
@@ -62,13 +72,17 @@ def plan_requests(
     request_cost: int = FEWEST_REQUESTS,
     walls: frozenset[tuple[str, int]] = frozenset(),
     cuts: frozenset[tuple[str, int]] = frozenset(),
+    ties: Iterable[Tie] = (),
 ) -> list[list[Slot]]:
     """The slots of each request. `request_cost` is what a further request costs, in bytes of data."""
     ordered = sorted(set(slots), key=lambda slot: (slot.space.name, slot.address, slot.end, slot.format.name))
     runs: list[list[list[Slot]]] = []
-    for _, same_place in groupby(ordered, key=lambda slot: (slot.space.name, slot.address)):
+    tied = {(space, cell) for space, start, end in ties for cell in range(start + 1, end)}
+    for place, same_place in groupby(ordered, key=lambda slot: (slot.space.name, slot.address)):
         value = list(same_place)
-        if runs and _may_follow(runs[-1][-1][-1], value[-1], walls, cuts):
+        if place in tied:
+            runs[-1][-1] += value
+        elif runs and _may_follow(runs[-1][-1][-1], value[-1], walls, cuts):
             runs[-1].append(value)
         else:
             runs.append([value])
@@ -103,7 +117,7 @@ def _may_follow(before: Slot, slot: Slot, walls: frozenset[tuple[str, int]], cut
 def _cheapest(values: list[list[Slot]], request_cost: int) -> list[list[Slot]]:
     """Splits a run that could be read at once if it were short enough, by dynamic programming from its end."""
     space = values[0][0].space
-    starts, ends = [value[0].address for value in values], [value[-1].end for value in values]
+    starts, ends = [value[0].address for value in values], [max(slot.end for slot in value) for value in values]
     cost, stop = [0] * (len(values) + 1), [0] * len(values)
     for first in reversed(range(len(values))):
         best, end = None, 0

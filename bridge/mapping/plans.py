@@ -1,14 +1,16 @@
 """A group's requests and decoder, compiled once and shared by all devices with the same model and context."""
 
+import math
 from collections import abc
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from operator import itemgetter, mul, truediv
+from operator import gt, itemgetter, mul, truediv
+from typing import Any
 
 from bridge.mapping.context import Context, Raw
-from bridge.mapping.decoding import compile_decode, scale_of
+from bridge.mapping.decoding import compile_decode, limit_of, scale_of
 from bridge.mapping.fields import Field, Mapping
-from bridge.mapping.planner import FEWEST_REQUESTS, Obstacles, Span, alternate_sizes, plan_requests
+from bridge.mapping.planner import FEWEST_REQUESTS, Obstacles, Span, Tie, alternate_sizes, plan_requests
 from bridge.mapping.unpacking import compile_unpack
 from bridge.model import NotGood, PointType, Quality, Value
 
@@ -18,6 +20,8 @@ _NO_OBSTACLES = Obstacles()
 
 
 class ReadPlan:
+    """The requests that read one group, and the decoder that turns their joined replies into values."""
+
     def __init__(
         self, mapping: Mapping, group: str, names: tuple[str, ...], context: Context, cost: int, obstacles: Obstacles
     ) -> None:
@@ -31,8 +35,9 @@ class ReadPlan:
         requests = plan_requests(
             (slot for field in read for slot in field.slots),
             request_cost=cost,
-            walls=mapping.unread | obstacles.missing,
+            walls=mapping.unread | obstacles.missing | obstacles.failing,
             cuts=obstacles.cuts,
+            ties=[tie for field in read if (tie := _tie(field, self._fields.get(field.exponent or "")))],
         )
         self.spans = tuple(Span.around(slots, read) for slots in requests)
         if cost != FEWEST_REQUESTS:
@@ -47,8 +52,12 @@ class ReadPlan:
             return
         inputs = {other: mapping.field(f"{group}.{other}", self._context.conditions) for other in field.inputs}
         slots = [slot for part in (field, *inputs.values()) if part is not None for slot in part.slots]
-        if any((slot.space.name, slot.address) in obstacles.missing for slot in slots):
+        tie = _tie(field, inputs.get(field.exponent or ""))
+        is_torn = tie and any((tie[0], cell) in obstacles.missing | mapping.unread for cell in range(*tie[1:]))
+        if is_torn or any((slot.space.name, slot.address) in obstacles.missing for slot in slots):
             self._fixed_quality[name] = Quality.UNSUPPORTED
+        elif obstacles.failing and any((slot.space.name, slot.address) in obstacles.failing for slot in slots):
+            self._fixed_quality[name] = Quality.NO_RESPONSE
         else:
             self._fields |= inputs | {name: field}
 
@@ -61,7 +70,7 @@ class ReadPlan:
     def decode(self) -> Callable[[bytes], Decoded]:
         """Takes the replies to `spans`, joined, and gives values in the order of `names`."""
         fixed, unpack = self._fixed_quality, self._unpack
-        picks, factors, divisors = [], [], []
+        picks, factors, divisors, limits = [], [], [], []
         converted = []
         for index, name in enumerate(self.names):
             field = None if name in fixed else self._fields[name]
@@ -69,13 +78,21 @@ class ReadPlan:
             picks.append(self._position[field.slot] if field and ratio else None)
             factors.append(ratio[0] if ratio else 1)
             divisors.append(ratio[1] if ratio else 1)
+            limits.append(_needed_limit(field, ratio, self._context) if field and ratio else math.inf)
             if not ratio:
                 converted.append((index, name, self._converter(field) if field else _nothing))
         plain = _compile_plain(picks, factors, divisors, len(self._position))
+        has_limits, names = min(limits, default=math.inf) != math.inf, self.names
+
+        if not (converted or has_limits):
+            return lambda data: (tuple(plain(unpack(data))), fixed)
 
         def decode(data: bytes) -> Decoded:
             raws = unpack(data)
             values, quality = plain(raws), fixed
+            if has_limits and any(map(gt, map(abs, values), limits)):
+                for index in [index for index, limit in enumerate(limits) if abs(values[index]) > limit]:
+                    values[index], quality = None, {**quality, names[index]: Quality.OUT_OF_RANGE}
             for index, name, convert in converted:
                 try:
                     values[index] = convert(raws)
@@ -88,7 +105,8 @@ class ReadPlan:
     def _plain_ratio(self, field: Field) -> tuple[int, int] | None:
         """The factor and divisor of a number that needs nothing else, so that it can be scaled with its neighbours."""
         special = field.codec or field.special or field.bits or field.sign_of or field.magnitude
-        if special or field.point.type is not PointType.FLOAT or field.slot.format.is_float:
+        is_combined = field.plus or field.exponent or field.overflow is not None
+        if special or is_combined or field.point.type is not PointType.FLOAT or field.slot.format.is_float:
             return None
         scale = scale_of(field, self._context)
         return None if scale.offset or scale.digits is not None else scale.factor.as_integer_ratio()
@@ -114,13 +132,27 @@ class ReadPlan:
         return itemgetter(*positions)
 
 
+def _tie(field: Field, exponent: Field | None) -> Tie | None:
+    """A factor changes while the meter runs, so reading it apart from its value would give spikes."""
+    if exponent is None:
+        return None
+    slots = field.slot, exponent.slot
+    return field.slot.space.name, min(slot.address for slot in slots), max(slot.end for slot in slots)
+
+
+def _needed_limit(field: Field, ratio: tuple[int, int], context: Context) -> float:
+    """None is needed where the format cannot hold a greater value."""
+    limit = limit_of(field, context)
+    return limit if max(map(abs, field.slot.format.limits)) * abs(ratio[0]) / ratio[1] > limit else math.inf
+
+
 def _nothing(_raws: Raws) -> None:
     return None
 
 
 def _compile_plain(
     picks: list[int | None], factors: list[int], divisors: list[int], raw_count: int
-) -> Callable[[Raws], list[Value]]:
+) -> Callable[[Raws], list[Any]]:
     """Scales all plain numbers without a Python-level loop. The other places get a value to be overwritten."""
     filler = next((pick for pick in picks if pick is not None), None)
     if filler is None:

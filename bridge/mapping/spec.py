@@ -103,6 +103,9 @@ class Node(Spec):
     only: str | tuple[str, ...] | None = None
     range: tuple[Number | str, Number | str] | None = None
     special: dict[int, Quality] | None = None
+    overflow: Whole | None = None
+    times: tuple[str, ...] | None = None
+    assumed: bool | None = None
     alone: bool | None = None
     write: WriteClass | WriteSpec | None = None
     hints: dict[str, Any] | None = None
@@ -118,11 +121,31 @@ class Node(Spec):
     parts: tuple[Part, ...] | None = None
     magnitude: bool = False
     sign_of: Name | None = None
+    plus: tuple[Name, ...] = ()
+    exponent: Name | None = None
     codec: str | None = None
     needs: tuple[Name, ...] = ()
     hidden: bool = False
     secret: bool = False
     define: Definition | None = None
+
+
+class Limits(Spec):
+    low: Number | None = Field(None, alias="from")
+    high: Number | None = Field(None, alias="to")
+    other_than: str | None = Field(None, alias="not")
+
+
+Expected: TypeAlias = int | float | str | Limits
+Test: TypeAlias = dict[str, Expected | tuple[Expected, ...]]
+"""By point, the value that it must have, or several of which one will do."""
+
+
+class Variant(Spec):
+    name: str = ""
+    when: Test
+    guess: Test | None = None
+    """Other meters may pass `when` too, so `scan` also asks for this, and offers the model as a guess."""
 
 
 class ModelFile(Spec):
@@ -134,6 +157,12 @@ class ModelFile(Spec):
     guide: str = ""
     adapter: str = "modbus"
     protocols: tuple[str, ...] = ("modbus-tcp", "modbus-rtu", "modbus-ascii")
+    scan_order: int | None = None
+    aliases: tuple[str, ...] = ()
+    on_other_protocols: str | None = None
+    identity: tuple[Variant, ...] = ()
+    conditions: dict[Name, Test | tuple[Test, ...]] = Field(default_factory=dict)
+    private: dict[str, tuple[tuple[int, int], ...]] = Field(default_factory=dict)
     include: tuple[str, ...] = ()
     spaces: dict[str, SpaceSpec] = Field(default_factory=dict)
     choices: dict[str, dict[int, str]] = Field(default_factory=dict)
@@ -142,7 +171,19 @@ class ModelFile(Spec):
 
 
 Checked = TypeVar("Checked", bound=Spec)
-_SPECS = (Definition, GroupSpec, VocabularySection, VocabularyFile, SpaceSpec, WriteSpec, Part, Node, ModelFile)
+_SPECS = (
+    Definition,
+    GroupSpec,
+    VocabularySection,
+    VocabularyFile,
+    SpaceSpec,
+    WriteSpec,
+    Part,
+    Node,
+    Limits,
+    Variant,
+    ModelFile,
+)
 _KEYS = {field.alias or name for spec in _SPECS for name, field in spec.model_fields.items()}
 
 

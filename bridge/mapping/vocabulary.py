@@ -6,19 +6,16 @@ from pathlib import Path
 
 from bridge.mapping.spec import Definition, GroupSpec, VocabularyFile, checked
 from bridge.model import ConfigError, Kind, PointType
+from bridge.model.built_in import mappings_folder
 from bridge.textfiles import load_yaml
 
 _NUMBERS = re.compile(r"\{\w+\}|\d+")
 _STAMP = "_time"
 
 
-def mappings_folder() -> Path:
-    """Inside the package when installed, beside it in a checkout."""
-    package = Path(__file__).resolve().parent.parent
-    return package / "mappings" if (package / "mappings").is_dir() else package.parent / "mappings"
-
-
 class Vocabulary:
+    """The groups and point names that all models share, with their types and units."""
+
     def __init__(self, files: list[Path]) -> None:
         self.groups: dict[str, GroupSpec] = {}
         self._names: dict[tuple[str, str], dict[tuple[str, ...], Definition]] = {}

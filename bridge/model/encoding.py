@@ -1,15 +1,18 @@
 """JSON as every output writes it."""
 
-from datetime import datetime
+from datetime import UTC, datetime
+from functools import lru_cache
 
 import orjson
 
-from bridge.model.times import format_time
+from bridge.model.times import TIMES_KEPT, format_time
+
+_format_utc = lru_cache(maxsize=TIMES_KEPT)(format_time)
 
 
 def _encode_time(value: object) -> str:
     if isinstance(value, datetime):
-        return format_time(value)
+        return _format_utc(value) if value.tzinfo is UTC else format_time(value)  # local times that differ can be equal
     raise TypeError(f"{type(value).__name__} has no JSON form")
 
 

@@ -41,6 +41,9 @@ class NotGood(BridgeError):
 class MeterError(BridgeError):
     """A transaction with a meter failed."""
 
+    code: int | None = None
+    """The Modbus exception that it stands for."""
+
 
 class NoResponse(MeterError):
     """No valid answer came. The request may have reached the meter."""

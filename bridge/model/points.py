@@ -10,6 +10,14 @@ Value: TypeAlias = float | int | bool | str | datetime | list[float] | None
 
 ACTIONS = "actions"
 DIAGNOSTICS = "diagnostics"
+HEAT_UNITS = ("GJ", "MJ", "kJ", "Gcal", "Mcal", "kcal")
+UTILITY_UNITS = {unit.lower(): unit for unit in (*HEAT_UNITS, "m³", "ft³", "L", "gal", "CCF")} | {
+    **dict.fromkeys(("m3", "m^3", "cbm"), "m³"),
+    **dict.fromkeys(("ft3", "ft^3"), "ft³"),
+    **dict.fromkeys(("liter", "liters", "litre", "litres"), "L"),
+    **dict.fromkeys(("gallon", "gallons"), "gal"),
+}
+"""The units of water, gas and heat meters: by their spellings in lower case, the usual one."""
 ENERGY_UNITS = frozenset({"kWh", "kvarh", "kVAh"})
 
 
@@ -43,6 +51,8 @@ class WriteClass(StrEnum):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Point:
+    """One named value of a meter, such as `live.frequency`: its type, its unit, and whether it can be written."""
+
     group: str
     name: str
     type: PointType
@@ -64,6 +74,8 @@ class Point:
     """Writing it destroys records in the meter."""
     bundle: str | None = None
     """Points of one bundle reach the meter in one request."""
+    is_net: bool = False
+    """An energy that adds up for ever, but may fall."""
 
     @property
     def key(self) -> str:
@@ -92,9 +104,12 @@ class Group:
     description: str = ""
     names: tuple[str, ...] = field(init=False)
     """The readable points, in the order of a sample's values."""
+    blank: dict[str, Value] = field(init=False, repr=False)
+    """None for each of them."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(name for name, point in self.points.items() if point.readable))
+        object.__setattr__(self, "blank", dict.fromkeys(self.names))
 
     @property
     def readable(self) -> bool:
@@ -103,6 +118,8 @@ class Group:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Model:
+    """A type of meter as outputs see it: its groups of points, without registers."""
+
     name: str
     maker: str
     title: str

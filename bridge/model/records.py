@@ -20,6 +20,8 @@ class LogKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class LogRecord:
+    """One record of a meter's log."""
+
     kind: LogKind
     sequence: int
     """The meter's own number, which may wrap. A meter that has none gets a running count from its reader."""
@@ -36,6 +38,8 @@ class LogRecord:
 
 @dataclass(frozen=True, slots=True)
 class StoredRecord:
+    """A log record as the bridge keeps it, with its device and log."""
+
     position: int
     """Rises with every record that the bridge stores, across all devices and logs."""
     id: str

@@ -48,7 +48,8 @@ class Sample:
 
     def as_json(self) -> dict[str, Any]:
         """The state payload, for `bridge.model.encoding.to_json`."""
-        values = dict(zip(self.group.names, self.values, strict=True))
+        values = self.group.blank.copy()  # which spares the dictionary its growth
+        values.update(zip(self.group.names, self.values, strict=True))
         return {"time": format_recent_time(self.time), "values": values, "quality": self.quality}
 
     def state(self) -> "State":

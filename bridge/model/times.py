@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
+TIMES_KEPT = 32_768
+"""In caches. Each poll brings the times of a meter's extremes again, and a large site has about so many."""
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -12,8 +14,16 @@ def format_time(moment: datetime | float) -> str:
     return utc.isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
-format_recent_time = lru_cache(maxsize=16)(format_time)
-"""For Unix times on the polling path, where many samples share a millisecond."""
+@lru_cache(maxsize=16)
+def format_recent_time(moment: float) -> str:
+    """For the polling path, where many samples share a millisecond, and more a second."""
+    second, microseconds = divmod(round(moment * 1e6), 1_000_000)
+    return f"{_format_second(second)}{microseconds // 1000:03}Z"
+
+
+@lru_cache(maxsize=4)
+def _format_second(second: int) -> str:
+    return format_time(second)[:-4]
 
 
 def parse_time(text: str) -> datetime:
@@ -31,6 +41,11 @@ def standard_time(zone: tzinfo) -> tzinfo:
     """The zone as kept by a meter whose daylight-saving option is off."""
     year = datetime.now(UTC).year
     return timezone(min(datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)))
+
+
+def has_daylight_saving(zone: tzinfo) -> bool:
+    year = datetime.now(UTC).year
+    return len({datetime(year, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)}) > 1
 
 
 def wall_time(local_seconds: float) -> datetime:

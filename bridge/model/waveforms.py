@@ -1,6 +1,6 @@
 """The `details` of a waveform record."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class Channel(TypedDict):
@@ -28,3 +28,5 @@ class Waveform(TypedDict):
     """Samples a second; None where the meter does not say."""
     frequency: float | None
     channels: list[Channel]
+    event_number: NotRequired[int]
+    """Of the power-quality event that triggered it."""

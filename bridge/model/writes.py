@@ -29,6 +29,8 @@ class Flaw(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Caller:
+    """Who asks for a write, by which way, and the classes of writes that they may make."""
+
     user: str
     via: str
     """`mqtt`, `sparkplug`, `opcua`, `cli`, `python`, or `bridge` for what it does by itself."""
@@ -39,6 +41,8 @@ class Caller:
 
 @dataclass(frozen=True, slots=True)
 class WriteResult:
+    """How a write to one point ended."""
+
     point: str
     status: WriteStatus
     value: Value = None

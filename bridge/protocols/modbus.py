@@ -2,6 +2,7 @@
 
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
@@ -23,10 +24,13 @@ EXCEPTIONS = {
 }
 _HEAD = struct.Struct(">BHH")
 _MBAP_SIZE = 7
+_COMMON_FUNCTIONS = frozenset({1, 2, 3, 4, 5, 6, 15, 16})
 
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """A Modbus request, and the shape of its reply."""
+
     pdu: bytes
     reply_head: bytes
     """How the reply's PDU starts. Replies to two requests with the same head cannot be told apart."""
@@ -74,12 +78,13 @@ class Framing(ABC):
     """Frames a request, and then finds its reply among whatever arrives."""
 
     numbered = False
-    """Replies name their request, so a late one cannot be mistaken."""
+    """Replies name their request."""
     _unit: int
     _request: Request
 
     def frame(self, unit: int, request: Request) -> bytes:
-        self._unit, self._request = unit, request
+        self._unit = unit
+        self._request = request
         return self._encode(unit, request.pdu)
 
     @abstractmethod
@@ -97,8 +102,26 @@ class Framing(ABC):
     def unwrap(self, frame: bytes) -> tuple[int, bytes]:
         """The unit and PDU of one whole frame; an empty PDU if it is damaged."""
 
+    @abstractmethod
+    def frames_in(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        """The unit and PDU of each whole frame among any bytes, requests included."""
+
+    def misfit(self, heard: bytes) -> str | None:
+        """Why the first frame among these bytes does not answer the last framed request."""
+        for unit, pdu in self.frames_in(heard):
+            if unit != self._unit:
+                return f"a reply came with unit ID {unit}"
+            if pdu[0] & ~EXCEPTION_FLAG != self._request.function:
+                return f"a reply came with function {pdu[0] & ~EXCEPTION_FLAG}, not {self._request.function}"
+            if len(pdu) != self._request.reply_size:
+                return f"a reply came with a length of {len(pdu)} bytes, not {self._request.reply_size}"
+            return "a reply came with another byte count or register than the request's"
+        return None
+
 
 class TcpFraming(Framing):
+    """Modbus TCP and UDP: a header with a transaction ID, and no checksum."""
+
     numbered = True
     _framer = FramerSocket(DecodePDU(False))
 
@@ -111,6 +134,15 @@ class TcpFraming(Framing):
         frame = self._framer.encode(pdu, unit, self._transaction)
         self._header = frame[:5]
         return frame
+
+    def next_transaction(self, unit: int, request: Request) -> bytes:
+        """In place of `frame`, for one who has the rest of the frame already: the two bytes that it starts with."""
+        self._unit = unit
+        self._request = request
+        self._transaction = self._transaction % 0xFFFF + 1
+        number = self._transaction.to_bytes(2)
+        self._header = number + b"\0\0\0"
+        return number
 
     def find_reply(self, buffer: bytearray) -> bytes | None:
         start = buffer.find(self._header)
@@ -131,8 +163,28 @@ class TcpFraming(Framing):
         whole = len(frame) > _MBAP_SIZE and len(frame) == _MBAP_SIZE - 1 + int.from_bytes(frame[2:6])
         return (frame[6], frame[_MBAP_SIZE:]) if whole else (0, b"")
 
+    def frames_in(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        while (frame := self.unwrap(data[: _MBAP_SIZE - 1 + int.from_bytes(data[4:6])]))[1]:
+            yield frame
+            data = data[self.size(len(frame[1])) :]
+
+    def misfit(self, heard: bytes) -> str | None:
+        if len(heard) <= _MBAP_SIZE:
+            return None
+        start = max(heard.find(self._header[:4]), 0)  # a late reply may have come first
+        transaction, protocol, length = struct.unpack(">HHH", heard[start : start + 6].ljust(6, b"\0"))
+        if protocol:
+            return "the reply is not Modbus TCP: its protocol ID is not 0. A serial server takes protocol modbus-rtu"
+        if transaction != self._transaction:
+            return f"a reply came with transaction ID {transaction}, not {self._transaction}"
+        if length != (following := len(heard) - start - 6):
+            return f"a reply came whose length field says {length} bytes, but {following} followed"
+        return super().misfit(heard[start:])
+
 
 class RtuFraming(Framing):
+    """Modbus RTU: binary frames that end in a CRC."""
+
     _framer = FramerRTU(DecodePDU(False))
 
     def _encode(self, unit: int, pdu: bytes) -> bytes:
@@ -142,7 +194,8 @@ class RtuFraming(Framing):
         request = self._request
         refusal = bytes([request.function | EXCEPTION_FLAG])
         for head, size in ((request.reply_head, request.reply_size), (refusal, 2)):
-            opening, length = bytes([self._unit]) + head, self.size(size)
+            opening = bytes([self._unit]) + head
+            length = self.size(size)
             start = buffer.find(opening)
             while start >= 0:
                 if start + length > len(buffer):
@@ -159,8 +212,32 @@ class RtuFraming(Framing):
         whole = len(frame) > 3 and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
         return (frame[0], frame[1:-2]) if whole else (0, b"")
 
+    def frames_in(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        start = 0
+        while start + self.size(2) <= len(data):
+            sizes = (self.size(size) for size in _pdu_sizes(data[start + 1 : start + 7]))
+            frames = (self.unwrap(data[start : start + size]) for size in sizes if start + size <= len(data))
+            frame = next((frame for frame in frames if frame[1]), None)
+            start += self.size(len(frame[1])) if frame else 1
+            if frame:
+                yield frame
+
+
+def _pdu_sizes(head: bytes) -> tuple[int, ...]:
+    """How long a reply or a request can be that starts with these bytes."""
+    function = head[0] & ~EXCEPTION_FLAG
+    if function not in _COMMON_FUNCTIONS:
+        return ()
+    if head[0] & EXCEPTION_FLAG:
+        return (2,)
+    if function <= READ_INPUT:
+        return (2 + head[1], _HEAD.size)
+    return (_HEAD.size,) if function <= WRITE_REGISTER else (_HEAD.size, _HEAD.size + 1 + head[-1])
+
 
 class AsciiFraming(Framing):
+    """Modbus ASCII: one line of hex digits for each frame."""
+
     _framer = FramerAscii(DecodePDU(False))
 
     def _encode(self, unit: int, pdu: bytes) -> bytes:
@@ -181,9 +258,14 @@ class AsciiFraming(Framing):
         _, unit, _, pdu = self._framer.decode(frame)
         return unit, pdu
 
+    def frames_in(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        frames = (self.unwrap(line) for line in data.splitlines(keepends=True))
+        return (frame for frame in frames if len(frame[1]) > 1)
+
 
 FRAMINGS: dict[str, type[Framing]] = {
     "modbus-tcp": TcpFraming,
+    "modbus-udp": TcpFraming,
     "modbus-rtu": RtuFraming,
     "modbus-ascii": AsciiFraming,
     "profibus-gateway": TcpFraming,
@@ -197,7 +279,8 @@ def describe(pdu: bytes, *, is_request: bool) -> str:
     function = pdu[0]
     if function & EXCEPTION_FLAG:
         return f"exception {pdu[1]} ({EXCEPTIONS.get(pdu[1], 'unknown')})"
-    start, count = int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:5])
+    start = int.from_bytes(pdu[1:3])
+    count = int.from_bytes(pdu[3:5])
     if function <= READ_INPUT:
         tables = ("", "coils", "discrete inputs", "holding registers", "input registers")
         return f"read {count} {tables[function]} from {start}" if is_request else f"{pdu[1]} bytes of data"

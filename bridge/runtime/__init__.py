@@ -1,9 +1,9 @@
-"""The running bridge: line schedulers, the point store, the write service and supervision."""
+"""The running bridge: its lines, meters, writes and outputs."""
 
 from bridge.runtime.device import Device
-from bridge.runtime.line import Line
 from bridge.runtime.listeners import Listener
 from bridge.runtime.output import Output
+from bridge.runtime.scheduling.line import Line
 from bridge.runtime.shards import Shard
 from bridge.runtime.site import Site
 

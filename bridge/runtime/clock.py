@@ -1,12 +1,18 @@
-"""Time stamps that never run backwards."""
+"""The host's clock, which may be wrong: time stamps that never run backwards, and how far it can be trusted."""
 
-import logging
+import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
 
-log = logging.getLogger(__name__)
+from bridge.faults import LOSS_SHOWN_FOR, FaultKind, FaultReporter
+from bridge.system import time_service
 
+WATCH_PERIOD = 5.0
 _LARGEST_SMOOTHED_STEP = 86400.0
+_HARMLESS_LEAD = 1.0  # such as a leap second
+EARLIEST_TRUE_TIME = datetime(2026, 1, 1, tzinfo=UTC).timestamp()  # this software did not exist before
 
 
 class SteadyClock:
@@ -16,17 +22,94 @@ class SteadyClock:
     """
 
     def __init__(self, wall: Callable[[], float] = time.time, ticks: Callable[[], float] = time.monotonic) -> None:
-        self._wall, self._ticks = wall, ticks
-        self._last, self._last_ticks = wall(), ticks()
-        self._ahead = False
+        self.lead = 0.0
+        """Seconds by which the last time stamp was ahead of the host's clock."""
+        self.followed_step = 0.0
+        """The size of the last step back that was followed at once. Whoever reports it sets this to 0."""
+        self._wall = wall
+        self._ticks = ticks
+        self._last = wall()
+        self._last_ticks = ticks()
 
     def now(self) -> float:
         """Unix time, in whole milliseconds."""
-        now, ticks = self._wall(), self._ticks()
+        now = self._wall()
+        ticks = self._ticks()
         slowest = self._last + (ticks - self._last_ticks) / 2
         lead = slowest - now
-        if lead > 1 and not self._ahead:
-            log.warning("the host's clock was set back by %.0f s", lead)
-        self._ahead = 0 < lead < _LARGEST_SMOOTHED_STEP
-        self._last, self._last_ticks = slowest if self._ahead else now, ticks
+        if lead >= _LARGEST_SMOOTHED_STEP:
+            self.followed_step = lead
+        self.lead = lead if 0 < lead < _LARGEST_SMOOTHED_STEP else 0.0
+        self._last = slowest if self.lead else now
+        self._last_ticks = ticks
         return int(self._last * 1000) / 1000
+
+
+class HostClock:
+    """Judges the host's clock and reports its faults. Being unsynchronised is one only while work relies on it."""
+
+    def __init__(self, stamps: SteadyClock, faults: FaultReporter) -> None:
+        self.is_vouched_for = False
+        """The site file says that it is right, with `trust_host_clock`."""
+        self._stamps = stamps
+        self._faults = faults
+        self._dependants = 0
+
+    def is_plainly_wrong(self) -> bool:
+        return self._stamps.now() < EARLIEST_TRUE_TIME
+
+    def is_trusted(self) -> bool:
+        return not self.is_plainly_wrong() and (self.is_vouched_for or time_service.is_synchronised())
+
+    @contextmanager
+    def relied_on(self) -> Iterator[None]:
+        """Goes around work that cannot be done without a trusted clock."""
+        self._dependants += 1
+        try:
+            if self._dependants == 1:
+                self._judge_trust()
+            yield
+        finally:
+            self._dependants -= 1
+
+    async def watch(self) -> None:
+        while True:
+            self._judge_date()
+            self._judge_steps()
+            self._judge_trust()
+            await asyncio.sleep(WATCH_PERIOD)
+
+    def _judge_date(self) -> None:
+        if self.is_plainly_wrong():
+            message = "the host's clock shows a date before 2026, so all time stamps are wrong. Set it, or check NTP"
+            self._faults.report(FaultKind.HOST_CLOCK, message, part="date")
+        else:
+            self._faults.clear(FaultKind.HOST_CLOCK, "the host's clock has been set", part="date")
+
+    def _judge_steps(self) -> None:
+        stamps = self._stamps
+        if stamps.followed_step:
+            message = (
+                f"the host's clock was set back by {stamps.followed_step / 86400:.1f} days, so time stamps before or"
+                " after that are wrong. Check the clock and NTP"
+            )
+            self._faults.report(FaultKind.HOST_CLOCK, message, part="jump", lasts=LOSS_SHOWN_FOR)
+            stamps.followed_step = 0.0
+        if stamps.lead <= _HARMLESS_LEAD:
+            self._faults.clear(FaultKind.HOST_CLOCK, "time stamps follow the host's clock again", part="step")
+        elif not self._faults.find(FaultKind.HOST_CLOCK, "step"):
+            message = (
+                f"the host's clock was set back by {stamps.lead:.0f} s. To stay in order, time stamps are ahead of it"
+                " for twice that long. Check the clock and NTP; if the clock is right now, a restart ends this at once"
+            )
+            self._faults.report(FaultKind.HOST_CLOCK, message, part="step")
+
+    def _judge_trust(self) -> None:
+        if self._dependants and not self.is_trusted():
+            message = (
+                "the host's clock is not synchronised, so clock_sync sets no meter's clock. Check NTP with"
+                " `timedatectl`. If the clock is kept right in another way, set `trust_host_clock: true`"
+            )
+            self._faults.report(FaultKind.HOST_CLOCK, message, part="clock_sync")
+        else:
+            self._faults.clear(FaultKind.HOST_CLOCK, part="clock_sync")

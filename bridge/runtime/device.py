@@ -1,47 +1,95 @@
 """One meter as outputs see it: its points, and their latest samples."""
 
-from collections.abc import Mapping
+import asyncio
+import math
+from collections.abc import Callable, Mapping
+from typing import Protocol
 
+from bridge.faults import FaultKind, FaultReporter
 from bridge.mapping import Context
 from bridge.mapping.encoding import limits
 from bridge.model import DIAGNOSTICS, Group, LogKind, Point, Quality, Sample, UnknownName, Value
 from bridge.model.samples import NOTHING
 from bridge.runtime.clock import SteadyClock
-from bridge.runtime.listeners import Listeners
+from bridge.runtime.polling.state import POLLED_STATES, TRAITS, MeterState
+from bridge.runtime.polling.total_rules import Discontinuity
 from bridge.runtime.profile import Profile
 from bridge.transports import Counters
 
 NOTIFICATIONS = "notifications"
 """The log under which the events that a meter dials in with are kept."""
+_RETIRED = MeterState.RETIRED
 _HOLDING = frozenset({Quality.NO_RESPONSE, Quality.OUT_OF_RANGE, Quality.UNCONFIRMED})
 
 
+class Audience(Protocol):
+    def on_sample(self, device: "Device", sample: Sample) -> None: ...
+
+    def on_discontinuity(self, device: "Device", point: Point, change: Discontinuity) -> None: ...
+
+    def on_availability(self, device: "Device") -> None: ...
+
+    def on_context(self, device: "Device") -> None: ...
+
+
 class Device:
-    def __init__(self, profile: Profile, line: str, listeners: Listeners, clock: SteadyClock) -> None:
-        self.profile, self.config = profile, profile.config
-        self.name, self.line = profile.config.name, line
+    """A meter of the site: what it offers, its state, its faults, and the latest sample of each group."""
+
+    def __init__(
+        self, profile: Profile, line: str, audience: Audience, clock: SteadyClock, faults: FaultReporter
+    ) -> None:
+        self.faults = faults
+        self.profile = profile
+        self.config = profile.config
+        self.name = profile.config.name
+        self.line = line
         self.model = profile.mapping.model
         """The whole model. `groups` and `points` are what this device offers of it."""
-        self.groups, self.points = profile.offered.groups, profile.offered.points
+        self.groups = profile.offered.groups
+        self.points = profile.offered.points
         self.periods = profile.periods
         """Of each readable group: seconds, or None if it is not polled."""
         self.allow = profile.config.allow
+        self.recorded = profile.config.record
         dials_in = profile.mapping.adapter == "pm175"
         self.log_kinds = {**profile.adapter.LOGS, **({NOTIFICATIONS: LogKind.EVENT} if dials_in else {})}
         """All logs that the model has; `config.logs` names those that are fetched."""
         self.samples: dict[str, Sample] = {}
         """The latest of each group that has been read."""
+        self.published_at: dict[str, float] = {}
+        """When those were made, on the event loop's clock."""
+        self.watched: dict[str, float] = {}
+        """The on-demand groups that are polled just now, and since when."""
+        self.state = MeterState.CONNECTING
+        self.serving_since = -math.inf
         self.online: bool | None = None
         """None until the first attempt has ended."""
-        self.problem: str | None = None
-        """Why it gives no values just now, without its name."""
         self.last_error = ""
         self.counters = Counters()
         self.context: Context | None = None
         """None until the meter's setup has been read."""
-        self.is_retired = False
+        self.tell_guard: Callable[[Sample], None] | None = None
+        """If it has totals, its energy guard sets this, to learn the power and the serial number."""
+        self._audience = audience
+        self._clock = clock
+        self._loop_time = asyncio.get_running_loop().time
+
+    @property
+    def problem(self) -> str | None:
+        """Why the meter is down, without its name."""
+        kind = TRAITS[self.state].fault
+        fault = self.faults.find(kind) if kind else None
+        return fault.message if fault else None
+
+    @property
+    def is_virtual(self) -> bool:
+        """It is a sum of others, and has no line."""
+        return not self.line
+
+    @property
+    def is_retired(self) -> bool:
         """A reload has removed or replaced it, or the bridge is stopping."""
-        self._listeners, self._clock = listeners, clock
+        return self.state is MeterState.RETIRED
 
     def group(self, name: str) -> Group:
         """A readable group. Raises UnknownName."""
@@ -60,17 +108,17 @@ class Device:
 
     def limits(self, point: Point) -> tuple[float, float] | None:
         """A numeric point's range under the meter's present setup; None if that is not known."""
-        context = self.context or self.profile.adapter.typical_context(self.config)
-        fields = self.profile.mapping.fields.get(point.key)
+        fields = self.profile.polled.fields.get(point.key)
         if not fields:
             return None
-        return limits(self.profile.mapping.field(point.key, context.conditions) or fields[0], context)
+        context = self.context or self.profile.adapter.typical_context(self.config)
+        return limits(self.profile.polled.field(point.key, context.conditions) or fields[0], context)
 
     def applies(self, point: Point) -> bool:
         """False if the meter's wiring or setup makes the point meaningless."""
         if self.context is None or point.group == DIAGNOSTICS:
             return True
-        return self.profile.mapping.field(point.key, self.context.conditions) is not None
+        return self.profile.polled.field(point.key, self.context.conditions) is not None
 
     def publish(
         self,
@@ -80,29 +128,52 @@ class Device:
         totals: Mapping[str, float] = NOTHING,
     ) -> Sample:
         """`totals` holds last good values from before the bridge started, by key."""
-        previous, time = self.samples.get(group.name), self._clock.now()
+        previous = self.samples.get(group.name)
+        time = self._clock.now()
         if previous is not None and previous.time - 1 < time <= previous.time:
             time = round(previous.time + 0.001, 3)
         held = _held(group, quality, previous, totals) if quality else NOTHING
         sample = self.samples[group.name] = Sample(group, time, values, quality, held)
-        self._listeners.sample(self, sample)
+        self.published_at[group.name] = self._loop_time()
+        if self.state is not _RETIRED:  # a late reply must not bring its topics back, or pass for its successor's
+            if self.tell_guard is not None:
+                self.tell_guard(sample)
+            self._audience.on_sample(self, sample)
         return sample
 
     def publish_blank(self, group: Group, quality: Quality) -> Sample:
         return self.publish(group, (None,) * len(group.names), dict.fromkeys(group.names, quality))
 
-    def retire(self) -> None:
-        """A reply that is still on its way must not bring its topics back, or pass for its successor's."""
-        self.is_retired, self._listeners = True, Listeners()
+    def publish_overdue(self, group: Group) -> None:
+        """Takes the values away, without making the group count as read."""
+        published_at = self.published_at.get(group.name, -math.inf)
+        self.publish_blank(group, Quality.NO_RESPONSE)
+        self.published_at[group.name] = published_at
 
-    def set_online(self, online: bool) -> None:
-        if online != self.online:
-            self.online = online
-            self._listeners.tell(lambda listener: listener.on_availability(self))
+    def enter(self, state: MeterState, problem: str, trace: Exception | None = None) -> None:
+        """Gives the device the availability and the fault that the state calls for."""
+        old, new = TRAITS[self.state], TRAITS[state]
+        if state in POLLED_STATES and self.state not in POLLED_STATES:
+            self.serving_since = self._loop_time()
+        self.state = state
+        self.last_error = problem or self.last_error
+        if self.is_retired:
+            self.faults.close()
+        if new.fault:
+            self.faults.clear(FaultKind.STALE, "")
+            self.faults.report(new.fault, problem, trace=trace)
+        if old.fault and old.fault is not new.fault:
+            self.faults.clear(old.fault, "" if new.fault else "answers again")
+        if new.online is not None and new.online != self.online:
+            self.online = new.online
+            self._audience.on_availability(self)
+
+    def announce(self, point: Point, change: Discontinuity) -> None:
+        self._audience.on_discontinuity(self, point, change)
 
     def set_context(self, context: Context) -> None:
         self.context = context
-        self._listeners.tell(lambda listener: listener.on_context(self))
+        self._audience.on_context(self)
 
 
 def _held(

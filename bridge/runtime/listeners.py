@@ -1,56 +1,76 @@
 """How outputs hear of what happens."""
 
-import logging
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
-from bridge.model import Sample, StoredRecord
+from bridge.faults import Fault, FaultKind, FaultReporter
+from bridge.model import Point, Sample, StoredRecord
+from bridge.runtime.device import Device
+from bridge.runtime.polling.total_rules import Discontinuity
 
-if TYPE_CHECKING:
-    from bridge.runtime.device import Device
-
-log = logging.getLogger(__name__)
+_FAILURE_SHOWN_FOR = 60.0
 
 
 class Listener:
     """Called on the polling path: each method must return at once, and never wait."""
 
-    def on_sample(self, device: "Device", sample: Sample) -> None:
+    def on_sample(self, device: Device, sample: Sample) -> None:
         """After every read of a group, and when its points lose their values."""
 
-    def on_availability(self, device: "Device") -> None:
+    def on_discontinuity(self, device: Device, point: Point, change: Discontinuity) -> None:
+        """An energy total has rolled over, or started from another value. The sample with that value follows."""
+
+    def on_availability(self, device: Device) -> None:
         """`device.online` has changed."""
 
-    def on_context(self, device: "Device") -> None:
+    def on_context(self, device: Device) -> None:
         """The meter's setup is known or has changed: ranges, and which points apply, may differ now."""
 
-    def on_devices(self, added: Sequence["Device"], removed: Sequence["Device"]) -> None:
+    def on_devices(self, added: Sequence[Device], removed: Sequence[Device]) -> None:
         """After a reload. A device that was changed is in both, as two objects with one name."""
 
-    def on_records(self, device: "Device", records: Sequence[StoredRecord]) -> None:
+    def on_records(self, device: Device, records: Sequence[StoredRecord]) -> None:
         """New records from one of the meter's logs are on disk."""
+
+    def on_fault(self, fault: Fault, is_open: bool) -> None:
+        """A fault has begun, has a new message, or has ended. `site.faults` has all that are open."""
 
 
 class Listeners:
-    """Passes each event to all listeners. One that raises never disturbs polling or the others."""
+    """Passes each event to all listeners. One that raises is a fault, and never disturbs polling or the others."""
 
-    def __init__(self) -> None:
+    def __init__(self, faults: FaultReporter) -> None:
         self._listeners: tuple[Listener, ...] = ()
-        self._failures: set[tuple[type, type]] = set()
+        self._hearing_samples: tuple[Listener, ...] = ()
+        self._faults = faults
+        self._reporting = False
+        faults.register.subscribe(lambda fault, is_open: self.tell(lambda listener: listener.on_fault(fault, is_open)))
 
     def add(self, listener: Listener) -> Callable[[], None]:
         def remove() -> None:
-            self._listeners = tuple(other for other in self._listeners if other is not listener)
+            self._set(tuple(other for other in self._listeners if other is not listener))
 
-        self._listeners += (listener,)
+        self._set((*self._listeners, listener))
         return remove
 
-    def sample(self, device: "Device", sample: Sample) -> None:
-        for listener in self._listeners:
+    def _set(self, listeners: tuple[Listener, ...]) -> None:
+        self._listeners = listeners
+        self._hearing_samples = tuple(one for one in listeners if type(one).on_sample is not Listener.on_sample)
+
+    def on_sample(self, device: Device, sample: Sample) -> None:
+        for listener in self._hearing_samples:
             try:
                 listener.on_sample(device, sample)
             except Exception as error:
                 self._report(listener, error)
+
+    def on_discontinuity(self, device: Device, point: Point, change: Discontinuity) -> None:
+        self.tell(lambda listener: listener.on_discontinuity(device, point, change))
+
+    def on_availability(self, device: Device) -> None:
+        self.tell(lambda listener: listener.on_availability(device))
+
+    def on_context(self, device: Device) -> None:
+        self.tell(lambda listener: listener.on_context(device))
 
     def tell(self, event: Callable[[Listener], None]) -> None:
         for listener in self._listeners:
@@ -60,6 +80,12 @@ class Listeners:
                 self._report(listener, error)
 
     def _report(self, listener: Listener, error: Exception) -> None:
-        if (failure := (type(listener), type(error))) not in self._failures:
-            self._failures.add(failure)
-            log.error("%s failed on an update; the rest goes on", type(listener).__name__, exc_info=error)
+        if self._reporting:  # it has failed on the news of a failure
+            return
+        name = type(listener).__name__
+        message = f"{name} failed on an update ({type(error).__name__}); the rest goes on"
+        self._reporting = True
+        try:
+            self._faults.report(FaultKind.INTERNAL_ERROR, message, part=name, lasts=_FAILURE_SHOWN_FOR, trace=error)
+        finally:
+            self._reporting = False

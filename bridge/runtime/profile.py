@@ -7,8 +7,12 @@ from functools import lru_cache
 
 from bridge.config import DeviceConfig, LineConfig, SiteConfig
 from bridge.devices.base import Adapter
+from bridge.devices.device_mapping import device_mapping, options_of
+from bridge.devices.mapping_check import check_mapping
 from bridge.devices.registry import adapter_class
-from bridge.mapping import Mapping, load_mapping, read_plan
+from bridge.mapping import Mapping
+from bridge.mapping.loader import is_register_list
+from bridge.mapping.reversal import reversal_of
 from bridge.model import ACTIONS, DIAGNOSTICS, ConfigError, Group, Model, UnknownName
 
 SYNC_CLOCK = "actions.sync_clock"
@@ -23,22 +27,25 @@ class Profile:
     """The model without the groups that are off and the points that are not wanted."""
     periods: abc.Mapping[str, float | None]
     """Of the readable groups on offer; None for on demand."""
+    polled: Mapping
+    """`mapping` with the registers of a `reversed` meter in their other places."""
 
 
 class _Mistake(Exception):
     def __init__(self, problem: object, *keys: str | int) -> None:
-        self.problem, self.keys = problem, keys
+        self.problem = problem
+        self.keys = keys
 
 
 def site_profiles(site: SiteConfig, lines: abc.Iterable[LineConfig]) -> dict[str, Profile]:
     """By device name. Opens nothing but the model files, and raises ConfigError."""
-    mappings: dict[tuple[str, str | None], Mapping] = {}
+    mappings: dict[object, Mapping] = {}
     profiles = {}
     for line in lines:
         for device in line.devices:
             try:
-                if (key := (device.model, device.addressing)) not in mappings:
-                    mappings[key] = _checked_mapping(device)
+                if (key := (device.model, options_of(device), line.protocol)) not in mappings:
+                    mappings[key] = _checked_mapping(device, line)
                 profiles[device.name] = _profile(line, device, mappings[key])
             except _Mistake as mistake:
                 raise site.device_error(device.name, mistake.problem, *mistake.keys) from None
@@ -46,17 +53,13 @@ def site_profiles(site: SiteConfig, lines: abc.Iterable[LineConfig]) -> dict[str
     return profiles
 
 
-def _checked_mapping(device: DeviceConfig) -> Mapping:
+def _checked_mapping(device: DeviceConfig, line: LineConfig) -> Mapping:
     try:
-        mapping = load_mapping(device.model, device.addressing)
+        mapping = device_mapping(device, line.protocol)
         adapter = adapter_class(mapping.adapter)
     except UnknownName as error:
         raise _Mistake(error, "model") from None
-    if mapping.adapter == "modbus":
-        adapter.check_mapping(mapping)
-        for group in mapping.model.groups.values():
-            if group.readable and group.name != DIAGNOSTICS:  # compiling finds scales and codecs that do not exist
-                _ = read_plan(mapping, group.name, group.names, adapter.base_context(device)).decode
+    check_mapping(mapping, adapter, device)
     return mapping
 
 
@@ -71,8 +74,9 @@ def _refuse_rival_models(site: SiteConfig, profiles: abc.Mapping[str, Profile]) 
 
 
 def _profile(line: LineConfig, device: DeviceConfig, mapping: Mapping) -> Profile:
-    model, adapter = mapping.model, adapter_class(mapping.adapter)
-    if line.protocol not in mapping.protocols:
+    model = mapping.model
+    adapter = adapter_class(mapping.adapter)
+    if line.protocol.replace("-udp", "-tcp") not in mapping.protocols:
         raise _Mistake(f"the {model.title} speaks {' or '.join(mapping.protocols)}, not {line.protocol}", "model")
     for name in device.poll:
         if name not in model.groups or not model.groups[name].readable:
@@ -80,8 +84,10 @@ def _profile(line: LineConfig, device: DeviceConfig, mapping: Mapping) -> Profil
             raise _Mistake(UnknownName("group", name, readable), "poll", name)
     off = frozenset(name for name, period in device.poll.items() if period == "off")
     offered = _offered(model, off, device.points)
+    shortest = adapter.shortest_default_period(line)
+    defaults = {name: group.period and max(group.period, shortest) for name, group in offered.groups.items()}
     periods = {
-        name: None if isinstance(period := device.poll.get(name, group.period), str) else period
+        name: None if isinstance(period := device.poll.get(name, defaults[name]), str) else period
         for name, group in offered.groups.items()
         if group.readable
     }
@@ -89,7 +95,9 @@ def _profile(line: LineConfig, device: DeviceConfig, mapping: Mapping) -> Profil
         if periods.get(name) is None:
             raise _Mistake(f"only polled groups can be recorded, and {name!r} is none", "record", index)
     _check_options(device, mapping, adapter)
-    return Profile(device, mapping, adapter, offered, periods)
+    return Profile(
+        device, mapping, adapter, offered, periods, reversal_of(mapping).mapping if device.reversed else mapping
+    )
 
 
 def _check_options(device: DeviceConfig, mapping: Mapping, adapter: type[Adapter]) -> None:
@@ -101,6 +109,12 @@ def _check_options(device: DeviceConfig, mapping: Mapping, adapter: type[Adapter
         if name in adapter.DRAINED_LOGS and not device.drain_logs:
             problem = f"reading {name} deletes its records in the meter, so it needs `drain_logs: true`"
             raise _Mistake(problem, "logs", index)
+    for key in ("table", "order", "columns", "types", "sheet", "rename", "units"):
+        if getattr(device, key) and not is_register_list(device.model):
+            raise _Mistake(f"only a register list takes `{key}`", key)
+    for key in ("max_read", "write_function"):
+        if getattr(device, key) and not adapter.IS_PLAIN:
+            raise _Mistake(f"the {title} takes no `{key}`; its requests follow its guide", key)
     if device.clock_sync is not None and SYNC_CLOCK not in mapping.model.points:
         raise _Mistake(f"the {title} has no clock to set", "clock_sync")
     if device.scaled_registers and not adapter.HAS_SCALED_REGISTERS:

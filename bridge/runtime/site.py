@@ -1,30 +1,36 @@
 """A running site: what commands and outputs talk to."""
 
 import asyncio
-import contextlib
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
+from functools import partial
+from importlib import import_module
 from typing import Self
 
 from bridge.config import LineConfig, SiteConfig
+from bridge.config.outputs import OUTPUTS
+from bridge.faults import FaultRegister
 from bridge.model import Caller, ConfigError, Flaw, LogRecord, Sample, UnknownName, WriteResult, WriteStatus
-from bridge.runtime.collector import Progress
 from bridge.runtime.device import Device
-from bridge.runtime.energy import EnergyGuards
-from bridge.runtime.field import Field
+from bridge.runtime.energy.book import EnergyBook
+from bridge.runtime.energy.virtual import VirtualMeters, virtual_profiles
+from bridge.runtime.equipment import Equipment
 from bridge.runtime.listeners import Listener, Listeners
-from bridge.runtime.poller import Poller
+from bridge.runtime.polling.energy_guard import EnergyGuards
+from bridge.runtime.polling.poller import Poller
+from bridge.runtime.polling.state import MeterState
 from bridge.runtime.profile import site_profiles
-from bridge.runtime.recorder import Recorder
 from bridge.runtime.shards import Shard
-from bridge.runtime.supervision import OUTPUTS, SupervisedOutput, cancel, supervise
+from bridge.runtime.supervised_output import SupervisedOutput
+from bridge.runtime.supervision import cancel, supervise
+from bridge.runtime.tasks.log_collector import Progress
+from bridge.runtime.tasks.purge import keep_purged, keep_within_size
+from bridge.runtime.tasks.recorder import Recorder
 from bridge.storage.audit import Audit
-from bridge.storage.database import Database, StorageError
+from bridge.storage.database import Access, Database
 from bridge.storage.history import History
 
 log = logging.getLogger(__name__)
-
-_PURGE_PERIOD = 3600.0
 
 
 class Site:
@@ -34,14 +40,34 @@ class Site:
     """
 
     def __init__(self, config: SiteConfig, *, shard: Shard | None = None, passive: bool = False) -> None:
-        self.config, self.shard, self.passive = config, shard, passive
+        self.config = config
+        self.shard = shard
+        self.passive = passive
         self.data_dir = shard.folder(config.data_dir) if shard else config.data_dir
-        self.history, self.audit = History(self.data_dir), Audit(self.data_dir)
+        self.faults = FaultRegister(quiet=passive)
+        self.own_faults = self.faults.reporter(config.name)
+        """For the faults of the bridge as a whole, whose subject is the site's name."""
+        self.history = History(self.data_dir, self.faults)
+        self.audit = Audit(self.data_dir, self.faults)
         self.outputs: dict[str, SupervisedOutput] = {}
         self._profiles = site_profiles(config, self._own_lines(config))
-        self._listeners, self._guards = Listeners(), EnergyGuards(self.data_dir)
-        self.field = Field(self._listeners, self._guards, self.history, self.audit, passive=passive)
-        self.lines, self.devices = self.field.lines, self.field.devices
+        self._virtual_profiles = virtual_profiles(config, self._profiles)
+        self._listeners = Listeners(self.own_faults)
+        self._guards = EnergyGuards(self.data_dir, self.faults)
+        self.equipment = Equipment(
+            self._listeners, self.own_faults, self._guards, self.history, self.audit, passive=passive
+        )
+        self.equipment.host_clock.is_vouched_for = config.trust_host_clock
+        self.energy = EnergyBook(self.data_dir, self.faults, self._guards, self.history)
+        self.virtual = VirtualMeters(
+            self.equipment.devices, self.energy, self._listeners, self.equipment.clock, self.faults
+        )
+        if passive:  # the audit record is opened only to write, and a damaged one must not stand in the way of that
+            self.history.database.access = Access.GUEST
+            self._guards.file.database.access = Access.GUEST
+            self.energy.file.database.access = Access.GUEST
+        self.lines = self.equipment.lines
+        self.devices = self.equipment.devices
         """This shard's, by name."""
         self._recorder = Recorder(self.history)
         self._tasks: list[asyncio.Task[None]] = []
@@ -53,7 +79,7 @@ class Site:
 
     @property
     def databases(self) -> tuple[Database, ...]:
-        return self.history.database, self.audit.database, self._guards.file.database
+        return self.history.database, self.audit.database, self._guards.file.database, self.energy.file.database
 
     async def __aenter__(self) -> Self:
         try:
@@ -64,11 +90,15 @@ class Site:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self.field.halt()
+        await self.equipment.halt()
+        for meter in self.virtual.meters.values():
+            meter.device.enter(MeterState.RETIRED, "")
         await asyncio.gather(*(output.stop() for output in self.outputs.values()))
         await cancel(self._tasks)
         await self._recorder.save()
         await self._guards.save()
+        if not self.passive:
+            await self.energy.finish()
         for database in self.databases:
             await database.close()
 
@@ -82,15 +112,23 @@ class Site:
 
     def device(self, name: str) -> Device:
         """Raises UnknownName."""
-        return self._poller(name).device
+        if name not in self.devices:
+            raise UnknownName("device", name, self.devices)
+        return self.devices[name]
 
     async def read(self, device: str, group: str) -> Sample:
         """Reads the group now, and publishes it. A meter that fails gives qualities, not an exception."""
+        if meter := self.virtual.meters.get(device):
+            await asyncio.gather(*(self.read(*source) for source in meter.sources[meter.device.group(group).name]))
+            return meter.publish(group)
         return await self._poller(device).read(group)
 
     def watch(self, device: str, group: str) -> Callable[[], None]:
         """Has an on-demand group polled until the returned function is called. A reload of the device ends it too."""
-        poll, watching = self._poller(device).poll(group), True
+        if device in self.virtual.meters:  # all its groups are polled
+            return lambda: None
+        poll = self._poller(device).poll(group)
+        watching = True
 
         def release() -> None:
             nonlocal watching
@@ -105,19 +143,19 @@ class Site:
         self, device: str, point: str, value: object, caller: Caller, expires: float | None = None
     ) -> WriteResult:
         """Never raises for a write that fails. `expires` is Unix time."""
-        return (await self.field.writes.write(device, {point: value}, caller, expires))[0]
+        return (await self.equipment.writes.write(device, {point: value}, caller, expires))[0]
 
     async def write_together(self, device: str, values: Mapping[str, object], caller: Caller) -> list[WriteResult]:
         """Points that share their `bundle`, in one request."""
-        return await self.field.writes.write(device, values, caller) if values else []
+        return await self.equipment.writes.write(device, values, caller) if values else []
 
     def check_write(self, device: str, point: str, value: object, caller: Caller) -> WriteResult | None:
         """The refusal that permission, type or range would earn; None if there is none. Nothing is recorded."""
-        return self.field.writes.check(device, point, value, caller)
+        return self.equipment.writes.check(device, point, value, caller)
 
     async def rehearse_write(self, device: str, values: Mapping[str, object], caller: Caller) -> WriteResult | None:
         """Like `check_write`, and also encodes the values, which may read from the meter. Raises MeterError."""
-        return await self.field.writes.rehearse(device, values, caller)
+        return await self.equipment.writes.rehearse(device, values, caller)
 
     async def refuse(
         self,
@@ -130,11 +168,11 @@ class Site:
     ) -> WriteResult:
         """Records an attempt that an output refuses by itself: as `invalid`, or without a flaw as `denied`."""
         result = WriteResult(point, WriteStatus.INVALID if flaw else WriteStatus.DENIED, message=message, flaw=flaw)
-        return await self.field.writes.refuse(device, value, caller, result)
+        return await self.equipment.writes.refuse(device, value, caller, result)
 
     async def fetch_log(self, device: str, log: str, progress: Progress | None = None) -> int:
         """Brings `history` up to date with the meter's log. Returns the number of new records; raises BridgeError."""
-        return await self.field.collectors[self.device(device).name].fetch(log, progress)
+        return await self.equipment.collectors[self._poller(device).device.name].fetch(log, progress)
 
     async def capture_waveform(self, device: str) -> list[LogRecord]:
         """Raises MeterError."""
@@ -149,12 +187,16 @@ class Site:
                     raise ConfigError(f"`{key}` cannot change while the bridge runs; restart it")
             lines = self._own_lines(config)
             profiles = await asyncio.to_thread(site_profiles, config, lines)
-            removed = await self.field.keep_only(lines, profiles)
-            before, self.config = self.config, config
-            added = self.field.add(lines, profiles)
+            virtual = virtual_profiles(config, profiles)
+            removed = await self.equipment.keep_only(lines, profiles) + self.virtual.keep_only(virtual)
+            before = self.config
+            self.config = config
+            self.equipment.host_clock.is_vouched_for = config.trust_host_clock
+            added = self.equipment.add(lines, profiles) + self.virtual.add(virtual)
             if added or removed:
                 self._listeners.tell(lambda listener: listener.on_devices(added, removed))
-            self.field.start()
+            self.equipment.start()
+            self.virtual.start()
             for name in OUTPUTS:
                 if getattr(config, name) != getattr(before, name):
                     await self._change_output(name)
@@ -164,34 +206,46 @@ class Site:
         return [line for line in config.lines if self.shard is None or self.shard.serves(line)]
 
     def _poller(self, name: str) -> Poller:
-        if name not in self.field.pollers:
-            raise UnknownName("device", name, self.devices)
-        return self.field.pollers[name]
+        if self.device(name).is_virtual:
+            raise ConfigError(f"{name} is a virtual meter, which has only powers and energies")
+        return self.equipment.pollers[name]
 
     async def _start(self) -> None:
         await self._guards.load()
-        self.field.add(self._own_lines(self.config), self._profiles)
+        self.equipment.add(self._own_lines(self.config), self._profiles)
+        if self._virtual_profiles or not self.passive:
+            await self.energy.load()
+            self.subscribe(self.energy)
+        self.virtual.add(self._virtual_profiles)
+        self.subscribe(self.virtual)
         if not self.passive:
+            for database in self.databases:
+                await database.look_for_damaged_files()
             self.subscribe(self._recorder)
             for name in OUTPUTS:
                 if getattr(self.config, name) is not None:
-                    self.outputs[name] = SupervisedOutput(self, name, must_start=True)
-            chores = {"saving totals": self._guards.keep_saved, "recording": self._recorder.run, "purging": self._purge}
-            self._tasks = [asyncio.create_task(supervise(name, work)) for name, work in chores.items()]
-        self.field.start()
+                    self._start_output(name, must_start=True)
+            chores: dict[str, Callable[[], Awaitable[None]]] = {
+                "saving totals": self._guards.keep_saved,
+                "keeping energy": self.energy.run,
+                "recording": self._recorder.run,
+                "purging": partial(keep_purged, self.history, self.audit, lambda: self.config),
+                "limiting the history": partial(keep_within_size, self.history.database, lambda: self.config),
+                "watching the clock": self.equipment.host_clock.watch,
+            }
+            self._tasks = [asyncio.create_task(supervise(name, work, self.own_faults)) for name, work in chores.items()]
+        self.equipment.start()
+
+    def _start_output(self, name: str, *, must_start: bool) -> None:
+        make = partial(import_module(OUTPUTS[name].module).OUTPUT, self)
+        self.outputs[name] = SupervisedOutput(name, make, self._listeners, self.faults, must_start=must_start)
 
     async def _change_output(self, name: str) -> None:
-        wanted, running = getattr(self.config, name) is not None, self.outputs.get(name)
+        wanted = getattr(self.config, name) is not None
+        running = self.outputs.get(name)
         if running is not None:
             if wanted and running.output.reconfigure():
                 return
             await self.outputs.pop(name).stop()
         if wanted:
-            self.outputs[name] = SupervisedOutput(self, name, must_start=False)
-
-    async def _purge(self) -> None:
-        while True:
-            with contextlib.suppress(StorageError):  # the database has reported it
-                await self.history.purge(self.config.history.retention, self.config.history.record_retention)
-                await self.audit.trim_refusals()
-            await asyncio.sleep(_PURGE_PERIOD)
+            self._start_output(name, must_start=False)

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
 
-from bridge.control.session import Session
+from bridge.control.site_client import SiteClient
 from bridge.mapping import Field, Mapping
 from bridge.model import ConfigError, Point, PointType, Quality, Value, WriteResult, WriteStatus
 from bridge.setupfile.reading import SetupFile
@@ -13,7 +13,9 @@ from bridge.setupfile.steps import Difference, Phase, differences, phase_of, req
 
 @dataclass(frozen=True, slots=True)
 class Application:
-    session: Session
+    """One run of `setup apply` on one meter."""
+
+    client: SiteClient
     device: str
     mapping: Mapping
     file: SetupFile
@@ -32,7 +34,7 @@ class Application:
         mistakes, refusals = [], []
         for step in requests(points, self.file.settings, self.mapping):
             certain = {point: value for point, value in step.items() if not (rescales and self._follows_setup(point))}
-            result = await self.session.check_write(self.device, _by_key(certain)) if certain else None
+            result = await self.client.check_write(self.device, _by_key(certain)) if certain else None
             if result and result.status is WriteStatus.INVALID:
                 point = self.mapping.model.points.get(result.point, next(iter(certain)))
                 mistakes.append(f"{self.file.place(point)}: {result.message}")
@@ -48,7 +50,7 @@ class Application:
         for phase in sorted(self.phases):
             while steps := await self._next_steps(phase, done):
                 for step in steps:
-                    results = await self.session.write_together(self.device, _by_key(step))
+                    results = await self.client.write_together(self.device, _by_key(step))
                     done.update(step)
                     for result in results:
                         yield result
@@ -65,7 +67,7 @@ class Application:
         if any(phase_of(points[result.point]) is Phase.COMMS for result in results):
             return []
         expected = dict(self.file.settings) | {points[result.point]: result.value for result in results}
-        snapshot = await read_settings(self.session, self.device, expected)
+        snapshot = await read_settings(self.client, self.device, expected)
         return [one for one in differences(snapshot, expected, self.mapping) if self._will_write(one)]
 
     async def _next_steps(self, phase: Phase, done: set[Point]) -> list[dict[Point, Value]]:
@@ -75,7 +77,7 @@ class Application:
             for point, value in self.file.settings.items()
             if phase_of(point) is phase and point not in done
         }
-        found = differences(await read_settings(self.session, self.device, wanted), wanted, self.mapping)
+        found = differences(await read_settings(self.client, self.device, wanted), wanted, self.mapping)
         return requests((one.point for one in found if self._will_write(one)), wanted, self.mapping)
 
     def _will_write(self, difference: Difference) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from bridge.control.session import Session
+from bridge.control.site_client import SiteClient
 from bridge.model import ACTIONS, ConfigError, Kind, MeterError, Model, Point, Quality, Value, WriteClass
 
 Settings: TypeAlias = Mapping[Point, Value]
@@ -36,7 +36,7 @@ class Snapshot:
     """Settings that this meter has no value for, and why."""
 
 
-async def read_settings(session: Session, device: str, points: Iterable[Point]) -> Snapshot:
+async def read_settings(client: SiteClient, device: str, points: Iterable[Point]) -> Snapshot:
     """Raises MeterError unless the meter answered every request."""
     wanted = [point for point in points if point.readable and not point.secret]
     groups = list(dict.fromkeys(point.group for point in wanted))
@@ -44,7 +44,7 @@ async def read_settings(session: Session, device: str, points: Iterable[Point]) 
     if not groups:
         return snapshot
     states = {}
-    async for reading in session.read_groups(device, groups):
+    async for reading in client.read_groups(device, groups):
         if reading.failure:
             raise MeterError(f"{device}: {reading.failure}")
         states[reading.group] = reading.state

@@ -18,6 +18,7 @@ _PLAIN_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_.]*|[0-9]+_?[A-Za-z]{2}[A-Za-z0-9_
 _OTHER_MEANING = re.compile(r"true|false|yes|no|on|off|null|y|n|0[xbo].*", re.IGNORECASE)
 _LACKING = {
     Quality.UNSUPPORTED: "this meter does not have it",
+    Quality.OUT_OF_RANGE: "the meter holds an undefined value, or one at the end of its scale. Set it by hand",
     Quality.NOT_APPLICABLE: "it does not apply to the present setup",
 }
 _COMMENT_COLUMN = 48

@@ -1,14 +1,38 @@
 """The simulated models by name, each imported when first wanted."""
 
 from importlib import import_module
+from typing import NamedTuple
 
 from bridge.simulator.meter import Meter
 
-_PACKAGES = {"pm175": "pm175", "c191hm": "c191hm", "pm172": "pm172", "em133": "em133", "anr-lan": "anr"}
 
-MODELS = tuple(_PACKAGES)
+class Entry(NamedTuple):
+    """A simulated model: the package that exports it as `METER`, and its part in the demo."""
+
+    package: str
+    demo_load: float | None = None
+    """Its share of the demo's load. Without one it is not in the demo."""
+    demo_logs: tuple[str, ...] = ()
 
 
-def meter_class(model: str) -> type[Meter]:
-    found: type[Meter] = import_module(f"bridge.simulator.{_PACKAGES[model]}").METER
+CATALOGUE = {
+    "pm175": Entry("pm175", 1.0, ("events", "data_1", "power_quality", "data_9", "waveform_1")),
+    "c191hm": Entry("c191hm", 0.35),
+    "pm172": Entry("pm172", 0.25, ("events", "data_1")),
+    "em133": Entry("em133", 0.15),
+    "anr-lan": Entry("anr", 0.2),
+}
+MODELS = tuple(CATALOGUE)
+POPULAR_MODELS = (
+    "sdm630", "sdm72", "sdm120", "sdm230", "abb-b23", "pm5000", "iem3000", "pac3200", "janitza", "em24", "em340",
+    "socomec", "dtsu666", "sunspec", "pm130", "em133-modbus",
+)  # fmt: skip
+
+
+def meter_class(model: str, protocol: str | None = None) -> type[Meter]:
+    from bridge.simulator.popular.meters import METERS
+
+    if popular := METERS.get(f"{model}-{(protocol or '').partition('-')[0]}") or METERS.get(model):
+        return popular
+    found: type[Meter] = import_module(f"bridge.simulator.{CATALOGUE[model].package}").METER
     return found

@@ -55,7 +55,7 @@ class Spectrum(NamedTuple):
         return heating / sum(share**2 for share in self.percent)
 
 
-class Reading(dict[str, float]):
+class Quantities(dict[str, float]):
     """Quantities by name, in V, A, W, var, VA, Hz, % and degrees. Shared between meters: never change one.
 
     `spectra` and `phasors` are keyed by channel: `voltage_l1`, `voltage_l1_l2`, `current_l1` and so on.
@@ -91,7 +91,8 @@ class Reading(dict[str, float]):
         return math.sqrt(2) * abs(self.phasors[channel]) * shape / 100
 
     def _add_channel(self, kind: str, place: str, index: int, phasor: complex, distortion: float) -> None:
-        channel, angle = f"{kind}_{place}", math.degrees(cmath.phase(phasor))
+        channel = f"{kind}_{place}"
+        angle = math.degrees(cmath.phase(phasor))
         harmonics = _harmonics(kind, index, place in PAIRS, distortion)
         spectrum = Spectrum(harmonics.percent, (angle, *harmonics.angles[1:]))
         self.spectra[channel], self.phasors[channel] = spectrum, phasor
@@ -126,15 +127,16 @@ class Reading(dict[str, float]):
 
 
 @lru_cache(maxsize=256)
-def measure(circuit: Circuit) -> Reading:
-    return Reading(circuit)
+def measure(circuit: Circuit) -> Quantities:
+    return Quantities(circuit)
 
 
 @lru_cache(maxsize=1024)
 def _harmonics(kind: str, index: int, between_lines: bool, distortion: float) -> Spectrum:
     """Harmonic currents stand at right angles to their voltages, so only the fundamental carries power."""
     strong, shift = (_VOLTAGE_HARMONICS, 0) if kind == "voltage" else (_CURRENT_HARMONICS, 90)
-    percent, angles = [100.0], [0.0]
+    percent = [100.0]
+    angles = [0.0]
     for order in range(2, HIGHEST_ORDER + 1):
         cancels = between_lines and order % 3 == 0
         percent.append(0.0 if cancels else strong.get(order, strong[3] / (2 * order)) * distortion * (1 + index / 10))

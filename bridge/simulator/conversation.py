@@ -13,7 +13,9 @@ from bridge.simulator.responder import Responder
 _BITS_PER_BYTE = 10
 _FRAME_TIMEOUT = 0.1
 _PIECE_INTERVAL = 0.002
+_HANG_UP_DELAY = 0.02
 _TCP_TRANSACTION_BYTES = 2
+_BAUD_RATE_KEPT = 2.5
 
 
 @dataclass
@@ -26,29 +28,58 @@ class Medium:
     requests: int = 0
     busy_seconds: float = 0.0  # on the wire, at `baud`
     last_reply: bytes = b""
+    clients: list[Callable[[bytes], object]] = field(default_factory=list)
+
+
+class _Deaf(Responder):
+    """A connection that is about to be closed."""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        return []
+
+    def silence(self) -> None:
+        pass
+
+    def shortened(self, reply: bytes) -> bytes:
+        return reply
 
 
 class Conversation:
+    """One client's connection to a simulated line."""
+
     def __init__(
         self, medium: Medium, responder: Responder, send: Callable[[bytes], object], hang_up: Callable[[], object]
     ) -> None:
-        self._medium, self._responder, self._send, self._hang_up = medium, responder, send, hang_up
+        self._medium = medium
+        self._responder = responder
+        self._send = send
+        self._hang_up = hang_up
         self._outgoing: deque[tuple[float, bytes]] = deque()
         self._timer: asyncio.TimerHandle | None = None
         self._held = b""
         self._heard_at = self._spoke_at = 0.0
+        self._newest_transaction = b""
+        self._frames_searched = 0
+        medium.clients.append(send)
         if medium.faults.stale and medium.last_reply:
             medium.faults.counts["stale"] += 1
             send(medium.last_reply)
 
     def receive(self, data: bytes) -> None:
-        medium, faults, now = self._medium, self._medium.faults, monotonic()
+        medium = self._medium
+        faults = self._medium.faults
+        now = monotonic()
         if now - self._heard_at > _FRAME_TIMEOUT:
             self._responder.silence()
+        is_missed = self._searches_baud_rate(now - self._heard_at)
         self._heard_at = now
+        self._newest_transaction = data[:_TCP_TRANSACTION_BYTES]
         medium.requests += 1
         if faults.echo:
             self._send(data)
+        if is_missed:
+            faults.counts["baud_search"] += 1
+            return
         if self._held:
             self._queue(self._held, now)
             self._held = b""
@@ -64,7 +95,16 @@ class Conversation:
                 medium.last_reply = reply
                 self._queue(self._spoiled(reply, fault), due + (faults.late_by if fault is Fault.LATE else 0))
 
+    def _searches_baud_rate(self, silence: float) -> bool:
+        needed = self._medium.faults.baud_search
+        if silence > (_FRAME_TIMEOUT if self._frames_searched <= needed else _BAUD_RATE_KEPT):
+            self._frames_searched = 0
+        self._frames_searched += 1
+        return self._frames_searched <= needed
+
     def close(self) -> None:
+        if self._send in self._medium.clients:
+            self._medium.clients.remove(self._send)
         self._outgoing.clear()
         if self._timer:
             self._timer.cancel()
@@ -119,7 +159,17 @@ class Conversation:
                 self._timer = asyncio.get_running_loop().call_later(wait, self._flush)
                 return
             self._spoke_at = now
-            self._send(self._outgoing.popleft()[1])
+            self._deliver(self._outgoing.popleft()[1])
+
+    def _deliver(self, data: bytes) -> None:
+        faults = self._medium.faults
+        if faults.restamp:
+            data = self._newest_transaction + data[_TCP_TRANSACTION_BYTES:]
+        for send in self._medium.clients if faults.transparent else (self._send,):
+            send(data)
+        if faults.hang_up and not self._outgoing:
+            self._responder = _Deaf()
+            asyncio.get_running_loop().call_later(_HANG_UP_DELAY, self._hang_up)
 
     def _wire_time(self, data: bytes) -> float:
         medium = self._medium

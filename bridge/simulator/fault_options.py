@@ -9,12 +9,12 @@ from bridge.simulator.faults import Fault, Faults
 
 _DEFAULT_CHANCE = "10%"
 _TIMES = ("delay", "late_by", "min_gap")
-_SWITCHES = ("echo", "stale")
+_SWITCHES = ("echo", "stale", "hang_up", "restamp", "transparent")
 
 FAULT_HELP = (
     f"{', '.join(Fault)} take a chance per request (loss=0.05; a tenth by default); "
-    f"{', '.join(_TIMES)} take a time (delay=200ms); pieces takes a number of bytes; "
-    f"{' and '.join(_SWITCHES)} take nothing."
+    f"{', '.join(_TIMES)} take a time (delay=200ms); pieces takes a number of bytes, baud_search one of frames; "
+    f"{', '.join(_SWITCHES)} take nothing."
 )
 
 
@@ -36,8 +36,8 @@ def _apply(faults: Faults, name: str, value: str) -> None:
         setattr(faults, name, True)
     elif name in _TIMES:
         setattr(faults, name, _number(value, {"": 1, "s": 1, "ms": 0.001}))
-    elif name == "pieces":
-        faults.pieces = math.ceil(_number(value or "1", {"": 1}))
+    elif name in ("pieces", "baud_search"):
+        setattr(faults, name, math.ceil(_number(value or "1", {"": 1})))
     else:
         faults.rates[Fault(name)] = _number(value or _DEFAULT_CHANCE, {"": 1, "%": 0.01})
 

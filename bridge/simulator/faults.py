@@ -41,6 +41,10 @@ class Faults:
     pieces: int = 0  # replies come this many bytes at a time
     stale: bool = False  # a new connection first gets the last reply of the one before
     min_gap: float = 0.0  # a request that follows a reply more closely is ignored
+    hang_up: bool = False  # the TCP connection closes after each reply
+    restamp: bool = False  # a Modbus TCP reply gets the newest request's transaction ID
+    transparent: bool = False  # every client gets every reply
+    baud_search: int = 0  # requests that are missed after a silence, until so many have come in quick succession
     seed: int | None = None
     counts: Counter[str] = field(default_factory=Counter)
 

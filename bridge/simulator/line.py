@@ -12,7 +12,7 @@ from bridge.simulator.faults import Faults
 from bridge.simulator.meter import Meter
 
 LOOPBACK = "127.0.0.1"
-TCP_ONLY = frozenset({"modbus-tcp", "profibus-gateway"})
+TCP_ONLY = frozenset({"modbus-tcp", "modbus-udp", "profibus-gateway"})
 
 
 class SimulatedLine:
@@ -30,32 +30,37 @@ class SimulatedLine:
         self.protocol = protocol or next(iter(meters[0].responders))
         self.faults = faults or Faults()
         self.medium = Medium(self.meters, self.faults, baud)
-        self.host, self.port = LOOPBACK, 0
+        self.host = LOOPBACK
+        self.port = 0
         self.path: Path | None = None
         self.connections = 0
-        self._new_responder = meters[0].responders[self.protocol]
-        self._server: asyncio.Server | None = None
+        self._new_responder = meters[0].responders[self.protocol.replace("-udp", "-tcp")]
+        self._server: asyncio.Server | asyncio.DatagramTransport | None = None
         self._sockets: set[asyncio.Transport] = set()
         self._terminal: contextlib.ExitStack | None = None
 
     async def listen(self, port: int | None = None, host: str = LOOPBACK) -> Self:
         """Serves on a TCP port: a free one at first, and after `close` the same one again."""
         loop = asyncio.get_running_loop()
+        if self.protocol == "modbus-udp":
+            address = (host, port or self.port)
+            self._server, _ = await loop.create_datagram_endpoint(lambda: _DatagramPeers(self), local_addr=address)
+            self.host, self.port = host, self._server.get_extra_info("sockname")[1]
+            return self
         self._server = await loop.create_server(lambda: _SocketPeer(self, self._sockets), host, port or self.port)
         self.host, self.port = host, self._server.sockets[0].getsockname()[1]
         return self
 
     async def open_pty(self, link: Path | None = None) -> Self:
         """Serves on a new pseudo-terminal. A `link` to it keeps its name across `close`, as a udev link would."""
-        import tty  # not on Windows, where the TCP side still works
+        from bridge.system.serial_ports import open_pseudo_terminal
 
-        loop, cleanup = asyncio.get_running_loop(), contextlib.ExitStack()
-        ours, theirs = os.openpty()
+        loop = asyncio.get_running_loop()
+        cleanup = contextlib.ExitStack()
+        ours, theirs, name = open_pseudo_terminal()
         cleanup.callback(os.close, ours)
         cleanup.callback(os.close, theirs)  # held open, or our end would fail whenever no client has the port
-        tty.setraw(theirs)
-        os.set_blocking(ours, False)
-        self.path = Path(os.ttyname(theirs))
+        self.path = Path(name)
         if link:
             link.symlink_to(self.path)
             cleanup.callback(link.unlink, missing_ok=True)
@@ -108,7 +113,8 @@ class _SocketPeer(asyncio.Protocol):
     """One TCP connection to a line."""
 
     def __init__(self, line: SimulatedLine, sockets: set[asyncio.Transport]) -> None:
-        self._line, self._sockets = line, sockets
+        self._line = line
+        self._sockets = sockets
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -121,6 +127,26 @@ class _SocketPeer(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self._sockets.discard(self._transport)
         self._conversation.close()
+
+
+class _DatagramPeers(asyncio.DatagramProtocol):
+    """Replies go to whoever sent the last request."""
+
+    def __init__(self, line: SimulatedLine) -> None:
+        self._conversation = line.converse(self._send, hang_up=lambda: None)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.DatagramTransport, transport)
+
+    def datagram_received(self, data: bytes, addr: tuple[str, int]) -> None:
+        self._peer = addr
+        self._conversation.receive(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._conversation.close()
+
+    def _send(self, data: bytes) -> None:
+        self._transport.sendto(data, self._peer)
 
 
 def _read_into(descriptor: int, conversation: Conversation) -> None:

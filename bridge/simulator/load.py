@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-from bridge.simulator.circuit import Circuit, Reading, measure
+from bridge.simulator.circuit import Circuit, Quantities, measure
 
 Clock = Callable[[], float]
 
@@ -56,7 +56,7 @@ class Load:
         circuit = _drifted(self.circuit, int(when), self.seed) if self.moving else self.circuit
         return circuit.scaled(voltage=self.nominal_voltage / DIRECT_VOLTS)
 
-    def reading(self) -> Reading:
+    def reading(self) -> Quantities:
         """The true values now, which a correctly set up meter reports."""
         return measure(self.circuit_at(self.clock()))
 

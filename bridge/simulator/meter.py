@@ -13,16 +13,22 @@ ResponderFactory = Callable[[Sequence[Any]], Responder]
 
 
 class Read(NamedTuple):
+    """A read in the meter's journal."""
+
     address: int
     length: int
 
 
 class Write(NamedTuple):
+    """A write in the meter's journal."""
+
     address: int
     values: tuple[int, ...]
 
 
 class Refusal(NamedTuple):
+    """A refused request in the meter's journal."""
+
     address: int
     code: int | str
 
@@ -36,6 +42,8 @@ class Refused(Exception):
 
 
 class Meter:
+    """The base of every simulated meter."""
+
     model: ClassVar[str]
     # Protocol name -> what speaks it for a line of such meters. The first is the default.
     responders: ClassVar[Mapping[str, ResponderFactory]]
@@ -89,7 +97,8 @@ class Meter:
         """The meter's wall clock at a UTC time (now by default), counted like Unix time."""
         moment = self.load.clock() if when is None else when
         local = datetime.fromtimestamp(moment, self.timezone)
-        offset, summer = local.utcoffset(), local.dst()
+        offset = local.utcoffset()
+        summer = local.dst()
         shift = offset.total_seconds() if offset else 0
         if summer and not self.daylight_saving:
             shift -= summer.total_seconds()

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
-from bridge.simulator.circuit import PHASES, Circuit, Reading, measure
+from bridge.simulator.circuit import PHASES, Circuit, Quantities, measure
 from bridge.simulator.load import Load
 
 _WATT_SECONDS_PER_KWH = 3_600_000
@@ -29,6 +29,8 @@ _QUADRANTS = {(True, True): 1, (False, True): 2, (False, False): 3, (True, False
 
 
 class Extreme(NamedTuple):
+    """A minimum or maximum, and when it was reached."""
+
     value: float
     time: float  # UTC seconds; 0 is never
 
@@ -36,7 +38,7 @@ class Extreme(NamedTuple):
 class Demands:
     """Averages of every quantity over blocks of `period` seconds, and over a window of the last `window` blocks."""
 
-    def __init__(self, last_block: Reading, highest: Reading, highest_at: float, now: float) -> None:
+    def __init__(self, last_block: Quantities, highest: Quantities, highest_at: float, now: float) -> None:
         self.period = 900.0
         self.window = 1
         self.maximum = {name: Extreme(max(value, last_block[name]), highest_at) for name, value in highest.items()}
@@ -65,7 +67,7 @@ class Demands:
             if not words or any(word in name for word in words):
                 self.maximum[name] = Extreme(0.0, 0)
 
-    def add(self, reading: Reading, seconds: float, until: float) -> None:
+    def add(self, reading: Quantities, seconds: float, until: float) -> None:
         self._sums = [total + value * seconds for total, value in zip(self._sums, reading.values(), strict=True)]
         self._elapsed += seconds
         if self._elapsed >= self.period:
@@ -73,7 +75,8 @@ class Demands:
 
     def _close_block(self, when: float) -> None:
         self._blocks.append({name: self._sums[at] / self._elapsed for name, at in _POSITIONS.items()})
-        self._sums, self._elapsed = [0.0] * len(self._sums), 0.0
+        self._sums = [0.0] * len(self._sums)
+        self._elapsed = 0.0
         if self.sliding("apparent_power") > self.maximum["apparent_power"].value:
             self.power_factor_at_maximum = self.sliding("power_factor")
         for name, highest in self.maximum.items():
@@ -127,8 +130,9 @@ class Metering:
             self.reading = reading
             self.observe(reading, now)
 
-    def observe(self, reading: Reading, when: float) -> None:
-        minimum, maximum = self.minimum, self.maximum
+    def observe(self, reading: Quantities, when: float) -> None:
+        minimum = self.minimum
+        maximum = self.maximum
         for name, value in reading.items():
             if value < minimum[name].value:
                 minimum[name] = Extreme(value, when)
@@ -142,11 +146,13 @@ class Metering:
         self.minimum = {name: Extreme(value, self.time) for name, value in self.reading.items()}
         self.maximum = dict(self.minimum)
 
-    def _integrate(self, reading: Reading, seconds: float, until: float) -> None:
-        energy, factor = self.energy, seconds / _WATT_SECONDS_PER_KWH
+    def _integrate(self, reading: Quantities, seconds: float, until: float) -> None:
+        energy = self.energy
+        factor = seconds / _WATT_SECONDS_PER_KWH
         for name, power in _SOURCES.items():
             energy[name] += reading[power] * factor
-        importing, reactive = reading["active_power"] >= 0, reading["reactive_power"]
+        importing = reading["active_power"] >= 0
+        reactive = reading["reactive_power"]
         energy["apparent_import" if importing else "apparent_export"] += reading["apparent_power"] * factor
         energy[f"reactive_q{_QUADRANTS[importing, reactive >= 0]}"] += abs(reactive) * factor
         self.demands.add(reading, seconds, until)

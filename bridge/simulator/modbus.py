@@ -20,6 +20,8 @@ _TWO_WORDS = struct.Struct(">HH")
 
 
 class ModbusMeter(Meter, ABC):
+    """A simulated meter that answers Modbus requests."""
+
     functions: ClassVar[frozenset[int]] = frozenset({READ_HOLDING, READ_INPUT, WRITE_ONE, LOOP_BACK, WRITE_MANY})
     answers_any_tcp_unit: ClassVar[bool] = False
 
@@ -117,10 +119,13 @@ class _ModbusResponder(Responder):
 
 
 class ModbusTcpResponder(_ModbusResponder):
+    """Speaks Modbus TCP for a line of meters."""
+
     has_checksum = False
 
     def feed(self, data: bytes) -> list[bytes]:
-        buffer, replies = self.buffer, []
+        buffer = self.buffer
+        replies = []
         buffer += data
         while len(buffer) >= _MBAP.size:
             transaction, protocol, length, unit = _MBAP.unpack_from(buffer)
@@ -142,8 +147,11 @@ class ModbusTcpResponder(_ModbusResponder):
 
 
 class ModbusRtuResponder(_ModbusResponder):
+    """Speaks Modbus RTU for a line of meters."""
+
     def feed(self, data: bytes) -> list[bytes]:
-        buffer, replies = self.buffer, []
+        buffer = self.buffer
+        replies = []
         buffer += data
         while (size := self._request_size()) <= len(buffer):
             frame = bytes(buffer[:size])
@@ -164,6 +172,8 @@ class ModbusRtuResponder(_ModbusResponder):
 
 
 class ModbusAsciiResponder(_ModbusResponder):
+    """Speaks Modbus ASCII for a line of meters."""
+
     def feed(self, data: bytes) -> list[bytes]:
         *lines, self.buffer = (self.buffer + data).split(b"\r\n")
         replies = []

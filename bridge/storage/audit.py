@@ -1,18 +1,16 @@
 """The record of every attempt to write."""
 
 import json
-import logging
 import sqlite3
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+from bridge.faults import LOSS_SHOWN_FOR, FaultKind, FaultRegister
 from bridge.model import Caller, WriteStatus
 from bridge.model.encoding import to_json
-from bridge.storage.database import Database, Schema
-
-log = logging.getLogger(__name__)
+from bridge.storage.database import Database, Schema, StorageError
 
 SCHEMA = Schema(
     "audit.db",
@@ -50,8 +48,8 @@ class AuditEntry:
 class Audit:
     """Its methods raise StorageError."""
 
-    def __init__(self, folder: Path) -> None:
-        self.database = Database(folder, SCHEMA)
+    def __init__(self, folder: Path, faults: FaultRegister | None = None) -> None:
+        self.database = Database(folder, SCHEMA, faults)
 
     async def add(
         self,
@@ -69,7 +67,10 @@ class Audit:
         insert = "INSERT INTO attempts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
         return await self.database.run(lambda connection: connection.execute(insert, row).lastrowid or 0)
 
-    async def settle(self, entry: int, old: object, status: WriteStatus, message: str) -> None:
+    async def settle(
+        self, entry: int, old: object, status: WriteStatus = WriteStatus.UNKNOWN, message: str = _UNSETTLED
+    ) -> None:
+        """Without a status the entry is an intent again."""
         row = (_as_json(old), status.value, _storable(message), entry)
         update = "UPDATE attempts SET old = ?, status = ?, message = ? WHERE id = ?"
         await self.database.run(lambda connection: connection.execute(update, row).rowcount)
@@ -82,7 +83,11 @@ class Audit:
         if self.database.path.exists():
             dropped = await self.database.run(lambda connection: connection.execute(delete, (keep,)).rowcount)
             if dropped:
-                log.warning("the audit keeps the newest %d refused writes; %d older ones were dropped", keep, dropped)
+                message = (
+                    f"it keeps the newest {keep} refused writes; {dropped} older ones were dropped."
+                    " See who sends them with `meterbridge audit`"
+                )
+                self.database.faults.report(FaultKind.DATA_LOST, message, lasts=LOSS_SHOWN_FOR)
 
     async def entries(
         self,
@@ -111,7 +116,10 @@ class Audit:
 
         def select(connection: sqlite3.Connection) -> list[AuditEntry]:
             rows = connection.execute(query, (*used.values(), -1 if limit is None else limit)).fetchall()
-            return [_entry(*row) for row in reversed(rows)]
+            try:
+                return [_entry(*row) for row in reversed(rows)]
+            except (ValueError, TypeError, OverflowError):  # SQLite notices no damage inside a row
+                raise StorageError("an entry is damaged. Leave it out with --since, --until or --limit") from None
 
         return await self.database.run(select)
 

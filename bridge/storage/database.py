@@ -1,25 +1,47 @@
 """A versioned SQLite file, used from a thread of its own so that a slow disk never delays polling."""
 
 import asyncio
+import contextlib
 import logging
+import os
 import sqlite3
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from enum import Enum, auto
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from bridge.faults import FaultKind, FaultRegister
 from bridge.model import BridgeError
+from bridge.system.files import make_private_folder
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
+
+RECHECK_PERIOD = 5.0
+"""Seconds between two looks at whether a fault of the file has ended."""
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_SIDE_FILES = ("-wal", "-shm")
+_TRIAL_BYTES = 256 * 1024
 
 
 class StorageError(BridgeError):
     """The file cannot be used just now, for example because the disk is full. The work was rolled back."""
+
+
+class Access(Enum):
+    """What a process may do to a file."""
+
+    OWNER = auto()
+    """The running bridge: it creates and migrates the file, and sets a damaged one aside."""
+    GUEST = auto()
+    """A command that has the lines: it leaves the file as it is until it has something to store, and never moves it."""
+    READ_ONLY = auto()
+    """A command beside a bridge that may be running, perhaps of another release."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,85 +51,217 @@ class Schema:
     """SQL scripts. Script n turns format version n into n + 1, so released ones never change."""
     durable: bool = False
     """A commit survives a power cut, not only a crash of the bridge."""
+    page_size: int = 4096
+    """A commit writes each page that it touches."""
 
 
 class Database:
-    """Opens on first use. A damaged file is set aside, never deleted, and a new one started."""
+    """One file, opened on first use. Its failures are faults, which it ends by itself when their cause is gone.
 
-    def __init__(self, folder: Path, schema: Schema) -> None:
+    A damaged file is set aside, never deleted, and a new one started.
+    """
+
+    def __init__(self, folder: Path, schema: Schema, faults: FaultRegister | None = None) -> None:
         self.path = folder / schema.file
-        self.problem: str | None = None
-        """Why the last use failed; None while all is well."""
+        self.faults = (FaultRegister() if faults is None else faults).reporter(schema.file)
+        self.access = Access.OWNER
+        """Set it before the first use."""
         self.generation = 0
         """Rises when a damaged file is replaced by an empty one."""
         self._schema = schema
         self._connection: sqlite3.Connection | None = None
+        self._is_writable = False
+        self._has_failed = False  # as the thread knows it
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=schema.file)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._rechecks: asyncio.Task[None] | None = None
+        self._is_closed = False
+
+    @property
+    def problem(self) -> str | None:
+        """Why the file cannot be used; None while all is well."""
+        fault = self.faults.find(FaultKind.STORAGE_FAILED)
+        return fault.message if fault else None
 
     async def run(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
-        """Runs `work` as one transaction, in the order of the calls. Raises StorageError."""
-        return await asyncio.get_running_loop().run_in_executor(self._thread, self._transact, work)
+        """Runs `work` as one transaction, in the order of the calls. It may be run twice. Raises StorageError."""
+        return await self._in_thread(lambda: self._transact(work))
+
+    async def select(self, query: str, values: Sequence[object] = ()) -> list[Any]:
+        """The rows; none if the file is not there, which stays so."""
+        if self._connection is None and not self.path.exists():
+            return []
+        return await self.run(lambda connection: connection.execute(query, values).fetchall())
+
+    async def look_for_damaged_files(self) -> None:
+        """Reports those that an earlier run has set aside. The first use does so too."""
+        await self._in_thread(self._report_damaged_files)
+
+    def damaged_files(self) -> list[str]:
+        """The names of those that were set aside and still lie in the folder."""
+        try:
+            names = [path.name for path in self.path.parent.glob(f"{self.path.name}.damaged-*")]
+        except OSError:
+            return []
+        return sorted(name for name in names if not name.endswith(_SIDE_FILES))
 
     async def close(self) -> None:
-        await asyncio.get_running_loop().run_in_executor(self._thread, self._disconnect)
-        self._thread.shutdown(wait=False)
+        self._is_closed = True
+        if self._rechecks is not None:
+            self._rechecks.cancel()
+        try:
+            await self._in_thread(self._disconnect)
+        finally:
+            self._thread.shutdown(wait=False)
+            self.faults.close()
+
+    async def _in_thread(self, work: Callable[[], Result]) -> Result:
+        self._loop = asyncio.get_running_loop()
+        return await self._loop.run_in_executor(self._thread, work)
+
+    def _note(self, kind: FaultKind, problem: str | None, ending: str) -> None:
+        if problem is None:
+            self.faults.clear(kind, ending)
+        elif not self._is_closed:
+            self.faults.report(kind, problem)
+            if self.access is Access.OWNER and (self._rechecks is None or self._rechecks.done()):
+                self._rechecks = asyncio.create_task(self._recheck_until_well())
+
+    async def _recheck_until_well(self) -> None:
+        """A file such as the audit record may not be used again for weeks."""
+        while self.problem or self.faults.find(FaultKind.DATABASE_SET_ASIDE):
+            await asyncio.sleep(RECHECK_PERIOD)
+            await self._in_thread(self._recheck)
+
+    # All that follows runs in the thread.
+
+    def _report(self, kind: FaultKind, problem: str | None, ending: str = "") -> None:
+        """The register is used on the event loop only. It hears of this before the caller gets its result."""
+        if self._loop is not None and self.access is not Access.READ_ONLY:
+            self._loop.call_soon_threadsafe(self._note, kind, problem, ending)
 
     def _transact(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
         try:
             try:
-                result = self._attempt(work)
+                return self._attempt(work)
             except sqlite3.DatabaseError as error:
-                if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DAMAGE:
-                    raise
-                self._set_aside(error)
-                result = self._attempt(work)
+                self._make_way_for_second_attempt(error)
+                return self._attempt(work)
         except (sqlite3.DatabaseError, OSError, StorageError) as error:
-            problem = f"{self.path} cannot be used: {getattr(error, 'strerror', None) or error}"
-            if self.problem is None:
-                log.error("%s", problem)
-            self.problem = problem
+            advice = "" if isinstance(error, StorageError) else ". Check the free space and the permissions of data_dir"
+            problem = f"{self.path} cannot be used: {getattr(error, 'strerror', None) or error}{advice}"
+            self._has_failed = True
+            self._report(FaultKind.STORAGE_FAILED, problem)
             raise StorageError(problem) from error
-        return result
 
     def _attempt(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
         connection = self._connection = self._connection or self._connect()
         changes = connection.total_changes
         with connection:
             result = work(connection)
-        if self.problem is not None and connection.total_changes != changes:  # reading works on a full disk too
-            log.info("%s can be written again", self.path)
-            self.problem = None
+        if connection.total_changes != changes:  # reading works on a full disk too
+            self._report_well()
         return result
 
+    def _make_way_for_second_attempt(self, error: sqlite3.DatabaseError) -> None:
+        """Raises if there is to be none."""
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        lacks_table = code == sqlite3.SQLITE_ERROR
+        if code in _DAMAGE and self.access is Access.OWNER:
+            self._set_aside(error)
+        elif code in _DAMAGE:
+            raise StorageError(
+                f"it is damaged ({error}), and was left as it is. A running bridge starts a new file when it meets"
+                " the damage. To start one now, stop the bridge and move the file away"
+            ) from error
+        elif self.access is Access.GUEST and not self._is_writable and (lacks_table or code == sqlite3.SQLITE_READONLY):
+            self._disconnect()
+            self._is_writable = True
+        elif self.access is Access.READ_ONLY and lacks_table:
+            raise StorageError("its format is from an older meterbridge. Restart the bridge to upgrade it") from error
+        else:
+            raise error
+
     def _connect(self) -> sqlite3.Connection:
-        self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        connection = sqlite3.connect(self.path, timeout=5)
+        if self.access is Access.OWNER:
+            self._report_damaged_files()
+        if self.access is Access.OWNER or (self.access is Access.GUEST and not self.path.exists()):
+            self._is_writable = True
+        connection = self._open_file()
         try:
             version = connection.execute("PRAGMA user_version").fetchone()[0]
             if version > len(self._schema.migrations):
                 raise StorageError(f"its format {version} is from a newer meterbridge; upgrade, or move the file away")
-            if version == 0:
-                connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute(f"PRAGMA synchronous = {'FULL' if self._schema.durable else 'NORMAL'}")
-            connection.execute("PRAGMA journal_size_limit = 8000000")
-            for number, script in enumerate(self._schema.migrations[version:], version + 1):
-                connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")
+            if self._is_writable:
+                self._set_up(connection, version)
+            else:
+                connection.execute("PRAGMA query_only = ON")
         except BaseException:
             connection.close()
             raise
         return connection
 
+    def _open_file(self) -> sqlite3.Connection:
+        if self._is_writable:
+            make_private_folder(self.path.parent)
+            return sqlite3.connect(self.path, timeout=5)
+        # On closing, `rw` would merge a write-ahead log that it has found, and `ro` would leave one that it has made.
+        mode = "ro" if Path(f"{self.path}-wal").exists() else "rw"
+        return sqlite3.connect(f"{self.path.absolute().as_uri()}?mode={mode}", timeout=5, uri=True)
+
+    def _set_up(self, connection: sqlite3.Connection, version: int) -> None:
+        if version == 0:
+            connection.execute(f"PRAGMA page_size = {self._schema.page_size}")
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute(f"PRAGMA synchronous = {'FULL' if self._schema.durable else 'NORMAL'}")
+        connection.execute("PRAGMA journal_size_limit = 8000000")
+        scripts, started = self._schema.migrations[version:], time.monotonic()
+        if is_upgrade := bool(version and scripts):
+            megabytes = self.path.stat().st_size / 1e6
+            log.info("%s: upgrading %.0f MB from format %d. It is safe to stop", self.path.name, megabytes, version)
+        for number, script in enumerate(scripts, version + 1):
+            connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")
+        if is_upgrade:
+            log.info("%s: upgraded in %.1f s", self.path.name, time.monotonic() - started)
+
+    def _recheck(self) -> None:
+        self._report_damaged_files()
+        if self._has_failed:
+            self._disconnect()  # a file that was opened while it was write-protected stays so
+            with contextlib.suppress(StorageError):
+                self._transact(self._write_on_trial)
+                self._report_well()
+
+    def _write_on_trial(self, connection: sqlite3.Connection) -> None:
+        """The file must take a commit, and its disk more than the one page that this needs."""
+        with tempfile.TemporaryFile(dir=self.path.parent) as trial:
+            trial.write(os.urandom(_TRIAL_BYTES))
+            trial.flush()
+            os.fsync(trial.fileno())
+        connection.execute(f"PRAGMA user_version = {len(self._schema.migrations)}")
+
+    def _report_well(self) -> None:
+        if self._has_failed:
+            self._has_failed = False
+            self._report(FaultKind.STORAGE_FAILED, None, "it can be written again")
+
     def _set_aside(self, error: sqlite3.DatabaseError) -> None:
         self._disconnect()
         aside = self.path.with_name(f"{self.path.name}.damaged-{time.time_ns() // 1000}")
-        for suffix in ("", "-wal", "-shm"):
+        for suffix in ("", *_SIDE_FILES):
             if (part := Path(f"{self.path}{suffix}")).exists():
                 part.rename(f"{aside}{suffix}")
         self.generation += 1
-        log.error(
-            "%s is damaged (%s). It is kept as %s; what it held is lost to the bridge", self.path, error, aside.name
+        log.warning("%s is damaged: %s", self.path, error)
+
+    def _report_damaged_files(self) -> None:
+        names = self.damaged_files()
+        problem = (
+            f"the file was damaged, and a new one was started. It is kept as {', '.join(names)}, but what it held is"
+            f" lost to the bridge. Check the disk. To end this fault, move {self.path}.damaged-* to another folder"
         )
+        self._report(FaultKind.DATABASE_SET_ASIDE, problem if names else None, "the damaged file has been taken away")
 
     def _disconnect(self) -> None:
         if self._connection is not None:

@@ -3,16 +3,21 @@
 import hashlib
 import sqlite3
 import time
-from collections.abc import Collection, Sequence
-from datetime import UTC, datetime, timedelta
+from collections.abc import AsyncIterator, Collection, Sequence
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import orjson
 
+from bridge.faults import FaultRegister
 from bridge.model import LogKind, LogRecord, StoredRecord
 from bridge.model.encoding import to_json
 from bridge.storage.database import Database, Schema
+from bridge.storage.readings import Readings, drop_leading_holes
+from bridge.storage.series import HOLE_DELAY, LOST, NO_VALUE, Entry, Page, Stretch, merged, page_sizes
+from bridge.storage.times import FOREVER, microseconds, moment_at
 
 SCHEMA = Schema(
     "history.db",
@@ -31,24 +36,46 @@ SCHEMA = Schema(
         CREATE TABLE cursors (device TEXT, log TEXT, cursor TEXT NOT NULL, PRIMARY KEY (device, log));
         CREATE TABLE deliveries (consumer TEXT PRIMARY KEY, position INTEGER NOT NULL)
         """,
+        # All records up to a mark's position were there at its running time. For those of format 1, each later hour in
+        # which something was stored counts as one that has passed. Only an index is read for that, and the
+        # readings of format 1 stay where they are until they expire, so a large file is ready within seconds.
+        """
+        CREATE TABLE running_time (seconds REAL NOT NULL);
+        INSERT INTO running_time VALUES (0);
+        CREATE TABLE age_marks (position INTEGER PRIMARY KEY, running_time REAL NOT NULL);
+        INSERT INTO age_marks SELECT last, -3600 * max(0, row_number() OVER (ORDER BY last DESC) - 2)
+            FROM (SELECT max(position) AS last FROM records GROUP BY stored / 3600);
+        CREATE TABLE layouts (layout INTEGER PRIMARY KEY, names TEXT NOT NULL UNIQUE);
+        CREATE TABLE blocks (
+            position INTEGER PRIMARY KEY AUTOINCREMENT, device TEXT NOT NULL, group_name TEXT NOT NULL,
+            layout INTEGER NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL, content BLOB NOT NULL
+        );
+        CREATE INDEX blocks_by_time ON blocks (device, group_name, first);
+        CREATE TABLE block_marks (position INTEGER PRIMARY KEY, running_time REAL NOT NULL);
+        CREATE TABLE holes (
+            device TEXT, group_name TEXT, time INTEGER, PRIMARY KEY (device, group_name, time)
+        ) WITHOUT ROWID
+        """,
     ),
     durable=True,
 )
 _COLUMNS = "position, id, device, log, kind, sequence, time, content"
 _INSERT = "INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)"
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 _PURGE_BATCH = 5000
+_MARKS = {"records": "age_marks", "blocks": "block_marks"}
 
 
 class History:
-    """Its methods raise StorageError. Only records from a meter's log have an id; readings do not."""
+    """Its methods raise StorageError. Rows of `records` without an id are readings from format 1."""
 
-    def __init__(self, folder: Path) -> None:
-        self.database = Database(folder, SCHEMA)
+    def __init__(self, folder: Path, faults: FaultRegister | None = None) -> None:
+        self.database = Database(folder, SCHEMA, faults)
+        self.readings = Readings(self.database)
+        self._readings_purged_to = (0, 0)
+        """A generation of the file, and a position in it. This spares each purge a walk over the old log records."""
 
     async def cursor(self, device: str, log: str) -> dict[str, Any] | None:
-        rows = await self._select("SELECT cursor FROM cursors WHERE device = ? AND log = ?", (device, log))
+        rows = await self.database.select("SELECT cursor FROM cursors WHERE device = ? AND log = ?", (device, log))
         return orjson.loads(rows[0][0]) if rows else None
 
     async def append(
@@ -68,10 +95,10 @@ class History:
 
         return await self.database.run(insert)
 
-    async def add_readings(self, readings: Sequence[tuple[str, str, LogRecord]]) -> None:
-        """Each is a device, a group, and a record of kind `reading`."""
-        rows = ((None, *_row(*reading)) for reading in readings)
-        await self.database.run(lambda connection: connection.executemany(_INSERT, rows).rowcount)
+    def series(self, device: str, point: str, stretch: Stretch) -> AsyncIterator[list[Entry]]:
+        """A point's values (`group.name`) from data logs and recorded readings, with an entry where a hole begins."""
+        sources = self._logged_pages, self._log_holes, self.readings.pages
+        return merged(stretch, *(source(device, point, stretch) for source in sources))
 
     async def records(
         self,
@@ -79,35 +106,33 @@ class History:
         log: str | None = None,
         *,
         kinds: Collection[LogKind] = (),
-        point: str | None = None,
         start: datetime | None = None,
         end: datetime | None = None,
         after: StoredRecord | None = None,
         newest_first: bool = False,
         limit: int = 1000,
     ) -> list[StoredRecord]:
-        """One page in the order of time, both ends included. Pass its last record as `after` for the next page.
-
-        With `point` (`group.name`): the data-log records and recorded readings that hold that point. A reading that
-        was not good holds None, and has the reason in `details["quality"]`. Otherwise readings are left out.
-        """
-        tests: dict[str, tuple[object, ...]] = {}
+        """One page in the order of time, both ends included. Pass its last record as `after` for the next page."""
+        tests: dict[str, tuple[object, ...]] = {"id IS NOT NULL": ()}
         for test, value in (("device = ?", device), ("log = ?", log)):
             tests |= {} if value is None else {test: (value,)}
         for test, moment in (("time >= ?", start), ("time <= ?", end)):
-            tests |= {} if moment is None else {test: (_microseconds(moment),)}
+            tests |= {} if moment is None else {test: (microseconds(moment),)}
         if kinds:
             tests[f"+kind IN ({', '.join('?' * len(kinds))})"] = tuple(kinds)
-        if point is None:
-            tests["id IS NOT NULL"] = ()
-        else:
-            tests["json_type(content, ?) IS NOT NULL"] = (f'$.values."{point}"',)
         if after is not None:
             beyond = f"(time, position) {'<' if newest_first else '>'} (?, ?)"
-            tests[beyond] = (_microseconds(after.record.time), after.position)
+            tests[beyond] = (microseconds(after.record.time), after.position)
         order = "time DESC, position DESC" if newest_first else "time, position"
         query = f"SELECT {_COLUMNS} FROM records WHERE {' AND '.join(tests)} ORDER BY {order} LIMIT ?"
         return await self._records(query, (*(value for values in tests.values() for value in values), limit))
+
+    async def data_records(self, device: str, after: int, limit: int) -> list[StoredRecord]:
+        """Those of the device's data logs that were stored after that position, which may be of a lost file."""
+        start = "CASE WHEN ?2 > (SELECT max(position) FROM records) THEN 0 ELSE ?2 END"
+        tests = f"id IS NOT NULL AND position > {start} AND +device = ?1 AND +kind = 'data'"
+        query = f"SELECT {_COLUMNS} FROM records WHERE {tests} ORDER BY position LIMIT ?3"
+        return await self._records(query, (device, after, limit))
 
     async def undelivered(self, consumer: str, limit: int, after: int = 0) -> list[StoredRecord]:
         """The oldest log records beyond both `after` and what the consumer has marked as delivered."""
@@ -120,39 +145,108 @@ class History:
         upsert = "INSERT OR REPLACE INTO deliveries SELECT ?, position FROM records WHERE position = ?"
         await self.database.run(lambda connection: connection.execute(upsert, (consumer, position)).rowcount)
 
-    async def purge(self, retention: float, reading_retention: float, now: float | None = None) -> None:
-        """Age counts from when a record was stored, so old records that were just fetched stay."""
-        for kind in LogKind if self.database.path.exists() else ():
-            oldest = (now or time.time()) - (reading_retention if kind is LogKind.READING else retention)
-            while await self._delete_batch(kind, oldest) == _PURGE_BATCH:
-                pass
+    async def grow_older(self, seconds: float) -> None:
+        """Adds to the age of the records. The host's clock has no part in that, since it may be wrong."""
 
-    async def _delete_batch(self, kind: LogKind, oldest: float) -> int:
-        expired = f"SELECT position FROM records WHERE kind = ? AND stored < ? LIMIT {_PURGE_BATCH}"
-        delete = f"DELETE FROM records WHERE position IN ({expired})"
-        return await self.database.run(lambda connection: connection.execute(delete, (kind, oldest)).rowcount)
+        def mark(connection: sqlite3.Connection) -> None:
+            connection.execute("UPDATE running_time SET seconds = seconds + ?", (seconds,))
+            for table, marks in _MARKS.items():
+                newest = f"SELECT position, seconds FROM {table}, running_time ORDER BY position DESC LIMIT 1"
+                connection.execute(f"INSERT OR IGNORE INTO {marks} {newest}")
+                connection.execute(f"DELETE FROM {marks} WHERE position < (SELECT min(position) FROM {table})")
+
+        if self.database.path.exists():
+            await self.database.run(mark)
+
+    async def purge(self, retention: float, reading_retention: float, consumers: Collection[str] = ()) -> None:
+        """Deletes what has grown older than that, except log records that one of the consumers has not delivered."""
+
+        def delete_records(connection: sqlite3.Connection) -> int:
+            delivered = dict(connection.execute("SELECT consumer, position FROM deliveries").fetchall())
+            last = min([_last_older_than(connection, retention), *(delivered.get(name, 0) for name in consumers)])
+            return _delete_batch(connection, "id IS NOT NULL", 0, last)
+
+        def delete_readings(connection: sqlite3.Connection) -> tuple[int, int]:
+            generation, purged_to = self._readings_purged_to
+            after = purged_to if generation == self.database.generation else 0
+            last = _last_older_than(connection, reading_retention)
+            return _delete_batch(connection, "id IS NULL", after, last), last
+
+        def delete_blocks(connection: sqlite3.Connection) -> int:
+            return _delete_blocks(connection, _last_older_than(connection, reading_retention, "blocks"))
+
+        if not self.database.path.exists():
+            return
+        for delete in (delete_records, delete_blocks):
+            while await self.database.run(delete) == _PURGE_BATCH:
+                pass
+        deleted = _PURGE_BATCH
+        while deleted == _PURGE_BATCH:
+            deleted, last = await self.database.run(delete_readings)
+        self._readings_purged_to = (self.database.generation, last)
 
     async def _records(self, query: str, values: Sequence[object]) -> list[StoredRecord]:
-        return [_stored(*row) for row in await self._select(query, values)]
+        return [_stored(*row) for row in await self.database.select(query, values)]
 
-    async def _select(self, query: str, values: Sequence[object]) -> list[Any]:
-        if not self.database.path.exists():
-            return []
-        return await self.database.run(lambda connection: connection.execute(query, values).fetchall())
+    async def _logged_pages(self, device: str, point: str, stretch: Stretch) -> AsyncIterator[Page]:
+        """Each page looks at a limited number of rows, so that a point which few of them hold blocks nobody."""
+        sign, order = ("<", "DESC") if stretch.backwards else (">", "")
+        query = (
+            "SELECT time, position, CASE WHEN kind IN ('data', 'reading') AND json_type(content, ?1) IS NOT NULL"
+            " THEN json_extract(content, ?1, ?2) END FROM records WHERE device = ?3 AND time BETWEEN ?4 AND ?5"
+            f" AND (time, position) {sign} (?6, ?7) ORDER BY time {order}, position {order} LIMIT ?8"
+        )
+        paths = f'$.values."{point}"', f'$.details.quality."{point}"'
+        beyond = stretch.origin, FOREVER if stretch.backwards else 0
+        for size in page_sizes(8, 1000):
+            rest = replace(stretch, origin=beyond[0])
+            rows = await self.database.select(query, (*paths, device, rest.early, rest.late, *beyond, size))
+            found = ((when, *orjson.loads(pair)) for when, _, pair in rows if pair)
+            entries = [(when, value, quality or NO_VALUE if value is None else None) for when, value, quality in found]
+            if len(rows) < size:
+                yield stretch.goal, entries
+                return
+            beyond = rows[-1][:2]
+            yield beyond[0], entries
+
+    async def _log_holes(self, device: str, point: str, stretch: Stretch) -> AsyncIterator[Page]:
+        """Each follows the last record that was stored before a gap, if that one holds the point."""
+        query = """
+            SELECT DISTINCT last.time FROM records AS gap INDEXED BY records_by_age
+            JOIN records AS last ON last.position = (
+                SELECT position FROM records WHERE device = gap.device AND log = gap.log AND id IS NOT NULL
+                AND time <= gap.time AND position < gap.position AND +kind != 'gap' ORDER BY time DESC LIMIT 1
+            ) WHERE gap.device = ? AND gap.kind = 'gap' AND gap.time >= ? AND json_type(last.content, ?) IS NOT NULL
+        """
+        rows = await self.database.select(query, (device, stretch.early - HOLE_DELAY, f'$.values."{point}"'))
+        yield stretch.goal, stretch.ordered([(when + HOLE_DELAY, None, LOST) for (when,) in rows])
 
 
-def _microseconds(moment: datetime) -> int:
-    return (moment - _EPOCH) // _MICROSECOND
+def _last_older_than(connection: sqlite3.Connection, seconds: float, table: str = "records") -> int:
+    query = f"SELECT max(position) FROM {_MARKS[table]} WHERE running_time <= (SELECT seconds FROM running_time) - ?"
+    return connection.execute(query, (seconds,)).fetchone()[0] or 0
+
+
+def _delete_batch(connection: sqlite3.Connection, test: str, after: int, last: int) -> int:
+    expired = f"SELECT position FROM records WHERE {test} AND position > ? AND position <= ? LIMIT {_PURGE_BATCH}"
+    return connection.execute(f"DELETE FROM records WHERE position IN ({expired})", (after, last)).rowcount
+
+
+def _delete_blocks(connection: sqlite3.Connection, last: int) -> int:
+    expired = f"SELECT position FROM blocks WHERE position <= ? LIMIT {_PURGE_BATCH}"
+    if count := connection.execute(f"DELETE FROM blocks WHERE position IN ({expired})", (last,)).rowcount:
+        drop_leading_holes(connection)
+    return count
 
 
 def _row(device: str, log: str, record: LogRecord) -> tuple[object, ...]:
     content = {"text": record.text, "severity": record.severity, "values": record.values, "details": record.details}
-    when = _microseconds(record.time)
+    when = microseconds(record.time)
     return device, log, record.kind.value, record.sequence, when, to_json(content).decode(), int(time.time())
 
 
 def _stored(
     position: int, identifier: str | None, device: str, log: str, kind: str, sequence: int, when: int, content: str
 ) -> StoredRecord:
-    record = LogRecord(LogKind(kind), sequence, _EPOCH + when * _MICROSECOND, **orjson.loads(content))
+    record = LogRecord(LogKind(kind), sequence, moment_at(when), **orjson.loads(content))
     return StoredRecord(position, identifier or "", device, log, record)

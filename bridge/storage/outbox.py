@@ -1,20 +1,18 @@
 """Readings that a broker has not taken yet, in order, within a size limit."""
 
-import logging
 import sqlite3
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from bridge.faults import LOSS_SHOWN_FOR, FaultKind, FaultRegister
 from bridge.storage.database import Database, Schema
-
-log = logging.getLogger(__name__)
 
 MIGRATIONS = ("CREATE TABLE batches (id INTEGER PRIMARY KEY, count INTEGER NOT NULL, readings BLOB NOT NULL)",)
 _BATCH = 100
 
-Reading = tuple[str, bytes]
+WaitingReading = tuple[str, bytes]
 """`device/group`, and the state as JSON on one line."""
 
 
@@ -29,12 +27,12 @@ class Added(NamedTuple):
 class Outbox:
     """Readings are stored compressed, many to a row, which spares an SD card. Every method raises StorageError."""
 
-    def __init__(self, folder: Path, file: str, max_size: int) -> None:
-        self.database = Database(folder, Schema(file, MIGRATIONS))
+    def __init__(self, folder: Path, file: str, max_size: int, faults: FaultRegister | None = None) -> None:
+        self.database = Database(folder, Schema(file, MIGRATIONS), faults)
         self._max_size = max_size
         self._last_id = 0  # ids keep rising even when the file is emptied or replaced
 
-    async def add(self, readings: Sequence[Reading]) -> Added:
+    async def add(self, readings: Sequence[WaitingReading]) -> Added:
         def insert(connection: sqlite3.Connection) -> Added:
             first = self._highest_id(connection) + 1
             for start in range(0, len(readings), _BATCH):
@@ -45,24 +43,30 @@ class Outbox:
 
         return await self.database.run(insert)
 
-    async def oldest(self, after: int, before: float) -> tuple[int, list[Reading]]:
+    async def oldest(self, after: int, before: float) -> tuple[int, list[WaitingReading]]:
         """About a hundred readings from the batches between two ids, and the id of the last batch taken."""
 
-        def select(connection: sqlite3.Connection) -> tuple[int, list[Reading]]:
+        def select(connection: sqlite3.Connection) -> tuple[int, list[WaitingReading], int]:
             self._highest_id(connection)
-            last, readings = after, []
+            last = after
+            readings: list[WaitingReading] = []
+            damaged = 0
             query = "SELECT id, count, readings FROM batches WHERE id > ? AND id < ? ORDER BY id LIMIT ?"
             for batch_id, count, packed in connection.execute(query, (after, before, _BATCH)):
                 last = batch_id
                 try:
                     readings += _unpack(packed)
                 except (zlib.error, TypeError):
-                    log.error("%s: %s stored readings are damaged and lost", self.database.path, count)
+                    damaged += count if isinstance(count, int) and count > 0 else 1
                 if len(readings) >= _BATCH:
                     break
-            return last, readings
+            return last, readings, damaged
 
-        return await self.database.run(select)
+        last, readings, damaged = await self.database.run(select)
+        if damaged:
+            message = f"{damaged} stored readings are damaged and lost. Check the disk of data_dir"
+            self.database.faults.report(FaultKind.DATA_LOST, message, part="damaged", lasts=LOSS_SHOWN_FOR)
+        return last, readings
 
     async def remove(self, first: int, last: int) -> None:
         def delete(connection: sqlite3.Connection) -> None:
@@ -86,11 +90,11 @@ class Outbox:
         return dropped
 
 
-def _pack(readings: Sequence[Reading]) -> bytes:
+def _pack(readings: Sequence[WaitingReading]) -> bytes:
     return zlib.compress(b"\n".join(b"%b\t%b" % (key.encode(), state) for key, state in readings), 1)
 
 
-def _unpack(packed: bytes) -> list[Reading]:
+def _unpack(packed: bytes) -> list[WaitingReading]:
     lines = (line.partition(b"\t") for line in zlib.decompress(packed).split(b"\n"))
     return [(key.decode(), state) for key, _, state in lines]
 

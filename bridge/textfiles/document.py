@@ -29,6 +29,8 @@ _GENERAL_HINT = "Check the indentation, quotes and brackets here and on the line
 
 
 class Document:
+    """The data of a YAML file, with the line of each value."""
+
     def __init__(self, root: Node, source: str) -> None:
         self._root = root
         self.source = source

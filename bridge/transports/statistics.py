@@ -13,6 +13,8 @@ class Counters:
     exceptions: int = 0
     round_trip: float | None = None
     """Of the last answered request, in seconds."""
+    transcript: "dict[str, tuple[str, str]] | None" = None
+    """During a capture: for each read, its latest reply and what it asked for."""
 
 
 class Exchange(NamedTuple):

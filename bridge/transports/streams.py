@@ -1,36 +1,32 @@
 """Byte streams to meters."""
 
 import asyncio
-import errno
-import os
-import socket
-import termios
-from collections.abc import Callable
-from pathlib import Path
+import contextlib
 from typing import Protocol
 
 import serial
+from serial.rs485 import RS485Settings
 
 from bridge.config.lines import LineConfig
 from bridge.model import LinkDown
+from bridge.system.errors import reason_of
+from bridge.system.serial_ports import SETUP_ERRORS, OpenPort, advice_for, is_pseudo_terminal
 
 _SHORTEST_CONNECT_TIMEOUT = 2.0
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
-_SERIAL_ADVICE = {
-    errno.EWOULDBLOCK: "is in use by another program. Stop that program; a line can have only one master",
-    errno.EBUSY: "is in use by another program. Stop that program; a line can have only one master",
-    errno.ENOENT: "does not exist. Check that the adapter is plugged in, and the name of the port",
-    errno.EACCES: "may not be opened by this user. Add the user to the port's group (usually dialout)",
-}
 
 
 class Stream(Protocol):
+    """An open serial port, TCP connection or UDP socket."""
+
     def write(self, data: bytes) -> None: ...
 
     def close(self) -> None: ...
 
 
 class Receiver(Protocol):
+    """Takes the bytes that a stream receives, and the news of its end."""
+
     def received(self, data: bytes) -> None: ...
 
     def lost(self, stream: Stream, reason: str) -> None: ...
@@ -58,73 +54,93 @@ class TcpStream(asyncio.Protocol):
         self._transport.abort()
 
 
-class SerialStream:
-    def __init__(self, port: serial.Serial, receiver: Receiver) -> None:
-        self._port, self._receiver = port, receiver
-        self._loop = asyncio.get_running_loop()
-        self._loop.add_reader(port.fileno(), self._read)
+class UdpStream(asyncio.DatagramProtocol):
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._transport: asyncio.DatagramTransport
 
-    def _read(self) -> None:
-        try:
-            data = os.read(self._port.fileno(), 4096)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = transport  # type: ignore[assignment]  # uvloop's transports are not subclasses
+
+    def datagram_received(self, data: bytes, addr: object) -> None:
+        self._receiver.received(data)
+
+    def error_received(self, exc: Exception) -> None:
+        self._receiver.lost(self, "nothing takes datagrams at that port")
+
+    def write(self, data: bytes) -> None:
+        if not self._transport.is_closing():
+            self._transport.sendto(data)
+
+    def close(self) -> None:
+        self._transport.abort()
+
+
+class SerialStream:
+    def __init__(self, port: serial.Serial, receiver: Receiver, *, check_parity: bool) -> None:
+        self._receiver = receiver
+        self._port = OpenPort(port, self._received, check_parity=check_parity)
+
+    def _received(self, data: bytes) -> None:
         if data:
             self._receiver.received(data)
         else:
             self._receiver.lost(self, "the port went away. Check that the adapter is plugged in")
 
     def write(self, data: bytes) -> None:
-        try:
-            complete = os.write(self._port.fileno(), data) == len(data)
-        except OSError:
-            complete = False
-        if not complete:
+        if not self._port.write(data):
             self._receiver.lost(self, "the port takes no data. Check that the adapter is plugged in")
 
     def close(self) -> None:
-        if self._port.is_open:
-            self._loop.remove_reader(self._port.fileno())
-            self._port.close()
+        self._port.close()
 
 
 async def open_stream(config: LineConfig, receiver: Receiver) -> Stream:
     """Raises LinkDown with what to check."""
-    if config.serial:
-        return SerialStream(_open_port(config, config.serial), receiver)
-    return await _connect(config, lambda: TcpStream(receiver))
+    return _open_port(config, config.serial, receiver) if config.serial else await _connect(config, receiver)
 
 
-async def _connect(config: LineConfig, factory: Callable[[], TcpStream]) -> TcpStream:
+async def _connect(config: LineConfig, receiver: Receiver) -> Stream:
+    loop, host = asyncio.get_running_loop(), config.host or ""
     try:
         async with asyncio.timeout(max(config.timeout, _SHORTEST_CONNECT_TIMEOUT)):
-            _, stream = await asyncio.get_running_loop().create_connection(factory, config.host or "", config.port)
+            if config.protocol == "modbus-udp":
+                address = (host, config.port)
+                return (await loop.create_datagram_endpoint(lambda: UdpStream(receiver), remote_addr=address))[1]
+            return (await loop.create_connection(lambda: TcpStream(receiver), host, config.port))[1]
     except TimeoutError:
         cause = "no reply"
-    except (socket.gaierror, UnicodeError):
-        cause = "unknown host"
-    except OSError as error:
-        cause = os.strerror(error.errno).lower() if error.errno else "refused"
-    else:
-        return stream
+    except (OSError, UnicodeError) as error:
+        cause = reason_of(error) if getattr(error, "errno", True) else "refused"
     raise LinkDown(f"cannot connect to {config.endpoint} ({cause}). Check the host, the port and the network")
 
 
-def _open_port(config: LineConfig, path: str) -> serial.Serial:
+def _open_port(config: LineConfig, path: str, receiver: Receiver) -> SerialStream:
     # A pseudo-terminal, such as socat's end of a serial server, may refuse any format but 8N1.
-    pseudo = Path(os.path.realpath(path)).is_relative_to("/dev/pts")
+    pseudo = is_pseudo_terminal(path)
     try:
-        return serial.Serial(
-            path,
-            baudrate=config.baud or 9600,
-            bytesize=8 if pseudo else config.data_bits,
-            parity=_PARITIES["none" if pseudo else config.parity],
-            stopbits=config.stop_bits,
-            timeout=0,
-            exclusive=True,
-        )
-    except (OSError, ValueError, termios.error) as error:
-        advice = _SERIAL_ADVICE.get(getattr(error, "errno", None) or 0, f"cannot be opened as a serial port ({error})")
-        raise LinkDown(f"{path} {advice}") from None
+        with contextlib.ExitStack() as on_failure:
+            port = serial.Serial(
+                path,
+                baudrate=config.baud or 9600,
+                bytesize=8 if pseudo else config.data_bits,
+                parity=_PARITIES["none" if pseudo else config.parity],
+                stopbits=config.stop_bits,
+                timeout=0,
+                exclusive=True,
+            )
+            on_failure.callback(port.close)
+            if config.rs485:
+                _key_by_rts(port, path)
+            stream = SerialStream(port, receiver, check_parity=config.parity != "none")
+            on_failure.pop_all()
+            return stream
+    except SETUP_ERRORS as error:
+        raise LinkDown(f"{path} {advice_for(error)}") from None
+
+
+def _key_by_rts(port: serial.Serial, path: str) -> None:
+    try:
+        port.rs485_mode = RS485Settings()
+    except ValueError:
+        raise LinkDown(f"the driver of {path} has no RS-485 mode. Remove `rs485`; USB adapters need none") from None

@@ -4,26 +4,38 @@ import asyncio
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from bridge.config.lines import LineConfig
+from bridge.config.lines import NETWORK_PROTOCOLS, LineConfig
+from bridge.faults import FaultRegister, FaultReporter
 from bridge.model import LinkDown, NoResponse
-from bridge.transports.statistics import Counters, Exchange
+from bridge.system.process import exact_clock
+from bridge.transports.frame_log import FrameLog
+from bridge.transports.hang_ups import HangUps
+from bridge.transports.statistics import Counters
 from bridge.transports.streams import Stream, open_stream
 from bridge.transports.timers import shared_timers
 
 log = logging.getLogger(__name__)
 
 MAX_UNFRAMED_BYTES = 4096
-RECENT_EXCHANGES = 16
 _SETTLE_SECONDS = 0.1  # a serial server hands over what it buffered right after the connection opens
 _TIMEOUTS_BEFORE_REOPEN = 6  # a dead TCP peer looks like silence
 _STALL_GRACE = 0.02
 _TIMER_RESOLUTION = 0.001
 
 Answer = TypeVar("Answer")
+
+
+class DirectCaller(Protocol):
+    """Gets the outcome of `Wire.send_directly`, straight from the event loop."""
+
+    def replied(self, data: bytes) -> None:
+        """The reply came in one piece and just as expected. This is all of it after its head."""
+
+    def interrupted(self) -> None:
+        """Anything else happened. `Wire.outcome` goes on from there."""
 
 
 def character_seconds(config: LineConfig) -> float:
@@ -42,38 +54,62 @@ def gap_seconds(config: LineConfig) -> float:
 class Wire:
     """Opens itself when needed. Callers take turns: the line's scheduler sees to that."""
 
-    def __init__(self, config: LineConfig) -> None:
+    __slots__ = (
+        "_answer", "_awaited_echo", "_buffer", "_character", "_deadline", "_direct", "_exact_time", "_gap", "_hang_ups",
+        "_is_between_requests", "_is_paced", "_last_byte", "_loop", "_mirrored", "_on_deadline", "_parse",
+        "_reply_head", "_reply_size", "_request", "_shared_medium", "_silent_requests", "_started", "_stream",
+        "_timeout", "_timers", "_unasked", "busy_seconds", "config", "counters", "echoes", "epoch", "faults", "frames",
+        "heard", "secret", "timed_out_at",
+    )  # fmt: skip
+
+    def __init__(self, config: LineConfig, faults: FaultReporter | None = None) -> None:
         self.config = config
+        self.faults = FaultRegister().reporter(config.name) if faults is None else faults
+        """Of the line."""
         self.epoch = 0
-        """Rises whenever the stream opens or closes: what was learnt on another epoch may no longer hold."""
+        """Rises whenever the stream opens or closes: what was learnt on another epoch may no longer hold.
+
+        A gateway that hangs up after each reply stays in one epoch."""
         self.counters = Counters()
         """The scheduler points this at the counters of the device being served."""
         self.secret = False
-        """While set, the bytes of exchanges are not kept."""
+        """While set, the bytes of exchanges are neither kept nor logged."""
         self.busy_seconds = 0.0
         self.timed_out_at = -math.inf
-        self.recent: deque[tuple[float, bytes, bytes, float, bool, bool]] = deque(maxlen=RECENT_EXCHANGES)
+        self.frames = FrameLog(config)
         self._loop = asyncio.get_running_loop()
         self._stream: Stream | None = None
-        self._shared_medium = config.protocol not in ("modbus-tcp", "profibus-gateway")
-        self._character, self._gap = character_seconds(config), gap_seconds(config)
+        self._shared_medium = config.protocol not in NETWORK_PROTOCOLS
+        self._character = character_seconds(config)
+        self._gap = gap_seconds(config)
         self.echoes = config.echo
         self._buffer = bytearray()
-        self._heard = self._unasked = b""
+        self.heard = b""
+        """All that came during the last exchange, less its echo."""
+        self._unasked = b""
+        self._hang_ups = HangUps()
+        self._is_between_requests = False  # the other end has hung up, as it does after each reply
         self._last_byte = -math.inf
         self._silent_requests = 0
         self._answer: asyncio.Future[Any] | None = None
         self._parse: Callable[[bytearray], object] = bytes
         self._awaited_echo: bytes | None = None
         self._mirrored = False
-        self._secret_is_owed = False  # a late reply may repeat the password
-        self._timers, self._deadline = shared_timers(self._loop), math.inf
-        # uvloop's clock counts whole milliseconds, which would make every gap one longer than it need be.
-        self._exact_time = self._loop.time if isinstance(self._loop, asyncio.BaseEventLoop) else time.monotonic
+        self._timers = shared_timers(self._loop)
+        self._deadline = math.inf
+        self._exact_time = exact_clock(self._loop)
+        self._is_paced = bool(self._gap or self._character or self._shared_medium)
+        self._timeout = config.timeout
+        self._request = b""
+        self._started = 0.0
+        self._direct: DirectCaller | None = None
+        self._reply_head = b""
+        self._reply_size = 0
+        self._on_deadline = self._expire
 
     @property
     def is_open(self) -> bool:
-        return self._stream is not None
+        return self._stream is not None or self._is_between_requests
 
     @property
     def place(self) -> str:
@@ -83,19 +119,26 @@ class Wire:
             return config.endpoint
         return f"{config.serial} ({config.baud} {config.data_bits}{config.parity[0].upper()}{config.stop_bits})"
 
-    def exchanges(self) -> list[Exchange]:
-        return [Exchange(*exchange) for exchange in self.recent]
-
     async def open(self) -> None:
         """Raises LinkDown."""
         if self._stream is not None:
             return
         if self.config.dial_in:
             raise LinkDown("waiting for the meter to dial in")
-        self._stream, self._unasked = await open_stream(self.config, self), b""
-        self.epoch += 1
-        if self._shared_medium and not self.config.serial:
-            await asyncio.sleep(_SETTLE_SECONDS)
+        goes_on, self._is_between_requests = self._is_between_requests, False
+        try:
+            self._stream = await open_stream(self.config, self)
+        except LinkDown:
+            self.epoch += goes_on
+            raise
+        self.epoch += not goes_on
+        self._unasked = b""
+        settles = self._shared_medium and not self.config.serial and not goes_on
+        if not self.config.serial:
+            self._hang_ups.opened()
+        if delay := max(self.config.connect_delay, _SETTLE_SECONDS * settles):
+            await asyncio.sleep(delay)
+            self._unasked = b""
 
     def adopt(self, stream: Stream) -> None:
         """Uses a connection that the meter opened."""
@@ -104,7 +147,10 @@ class Wire:
         self.epoch += 1
 
     def close(self) -> None:
+        self.epoch += self._is_between_requests
+        self._is_between_requests = False
         if self._stream is not None:
+            self._hang_ups.is_watching = False
             self.lost(self._stream, "the line was closed")
 
     async def exchange(
@@ -115,6 +161,7 @@ class Wire:
         reply_size: int = 0,
         timeout: float | None = None,
         mirrored: bool = False,
+        is_write: bool = False,
     ) -> Answer:
         """Sends a request once, and calls `parse` as bytes come until it returns the answer.
 
@@ -122,44 +169,87 @@ class Wire:
         `reply_size` stretches the time-out on a slow line. `mirrored` says that the answer may equal the request.
         Raises LinkDown if nothing was sent, else NoResponse.
         """
+        if self._hang_ups.is_watching:
+            await self._hang_ups.wait_if_likely(for_write=is_write)
         if self._stream is None or self._gap:
             await self._make_ready()
-        loop, counters = self._loop, self.counters
-        self._parse, self._mirrored, self._heard = parse, mirrored, b""
+        self._parse = parse
+        self._mirrored = mirrored
         self._awaited_echo = request if self._shared_medium and (self.echoes or not mirrored) else None
-        self._buffer.clear()
-        answer: asyncio.Future[Answer] = loop.create_future()
-        self._answer = answer
+        self._await_answer()
         patience = (timeout or self.config.timeout) + (len(request) + reply_size) * self._character
-        self._deadline = loop.time() + patience
-        self._timers.set(self._deadline, self._expire)
-        counters.requests += 1
-        answered, started = False, time.perf_counter()
+        self._deadline = self._loop.time() + patience
+        self._timers.set(self._deadline, self._on_deadline)
+        self.counters.requests += 1
+        self._request = request
+        self._started = time.perf_counter()
+        answer: Answer = await self.outcome(send=True)
+        return answer
+
+    def send_directly(
+        self,
+        request: bytes,
+        parse: Callable[[bytearray], object],
+        reply_head: bytes,
+        reply_size: int,
+        caller: DirectCaller,
+    ) -> bool:
+        """`exchange` without a task, for a settled network connection. False if nothing was sent."""
+        stream = self._stream
+        if stream is None or self._is_paced or self.secret or self._hang_ups.is_watching:
+            return False
+        self._parse = parse
+        self._direct = caller
+        self._reply_head = reply_head
+        self._reply_size = reply_size
+        self._request = request
+        self._deadline = deadline = self._loop.time() + self._timeout
+        self._timers.set(deadline, self._on_deadline)
+        self.counters.requests += 1
+        self._started = time.perf_counter()
+        stream.write(request)
+        self.frames.sent(request, False)
+        return True
+
+    async def outcome(self, *, send: bool = False) -> Any:
+        """The rest of an exchange."""
+        answered, answer = False, self._answer
+        assert answer is not None
         try:
-            self._write(request)
+            if send:
+                self._write(self._request)
             result = await answer
-            answered, self._silent_requests = True, 0
+            answered = True
+            self._silent_requests = 0
             return result
         finally:
-            self._timers.cancel(self._deadline, self._expire)
+            self._timers.cancel(self._deadline, self._on_deadline)
             self._answer = None
-            seconds = time.perf_counter() - started
+            seconds = time.perf_counter() - self._started
             self.busy_seconds += seconds + self._gap
             if answered:
-                counters.round_trip = seconds
-            if secret := self.secret or self._secret_is_owed:
-                request = self._heard = b""
-                self._secret_is_owed = not answered
-            self.recent.append((time.time(), request, self._heard, seconds, answered, secret))
+                self.counters.round_trip = seconds
+            self.frames.ended(self._request, self.heard, seconds, answered, self.secret)
+
+    def abandon(self) -> None:
+        """Nobody will take the outcome of a direct exchange."""
+        self._timers.cancel(self._deadline, self._on_deadline)
+        if self._answer is not None and not self._answer.cancel() and not self._answer.cancelled():
+            self._answer.exception()
+        self._direct = self._answer = None
 
     async def send(self, request: bytes) -> None:
         """Sends a request that gets no answer."""
         await self._make_ready()
         self.counters.requests += 1
         self._write(request)
-        self.recent.append((time.time(), b"" if self.secret else request, b"", 0.0, False, self.secret))
+        self.frames.ended(request, b"", 0.0, False, self.secret)
         await asyncio.sleep(len(request) * self._character)
         self._last_byte = self._exact_time()
+
+    @property
+    def has_unasked(self) -> bool:
+        return bool(self._unasked)
 
     async def listen(self, seconds: float) -> bytes:
         """What others send in that time, up to MAX_UNFRAMED_BYTES."""
@@ -170,19 +260,32 @@ class Wire:
 
     def unasked(self) -> bytes:
         """Takes what has come while no request was out."""
-        heard, self._unasked = self._unasked, b""
+        heard = self._unasked
+        self._unasked = b""
         return heard
 
     def received(self, data: bytes) -> None:
+        if (caller := self._direct) is not None:
+            if len(data) == self._reply_size and data.startswith(self._reply_head):
+                self._direct = None
+                self._timers.cancel(self._deadline, self._on_deadline)
+                self._silent_requests = 0
+                self.counters.round_trip = seconds = time.perf_counter() - self._started
+                self.busy_seconds += seconds
+                self.frames.ended(self._request, data, seconds, True, False)
+                caller.replied(data[len(self._reply_head) :])
+                return
+            self._interrupt_direct()
         if self._gap:
             self._last_byte = self._exact_time()
         answer = self._answer
         if answer is None or answer.done():
             self._unasked = (self._unasked + data)[-MAX_UNFRAMED_BYTES:]
+            self.frames.unasked(data, self.secret)
             return
-        self._heard += data
-        if len(self._heard) > MAX_UNFRAMED_BYTES:
-            self._heard = self._heard[:MAX_UNFRAMED_BYTES]
+        self.heard += data
+        if len(self.heard) > MAX_UNFRAMED_BYTES:
+            self.heard = self.heard[:MAX_UNFRAMED_BYTES]
             self.counters.checksum_errors += 1
             answer.set_exception(NoResponse(f"more than {MAX_UNFRAMED_BYTES} bytes without an answer"))
             return
@@ -196,20 +299,37 @@ class Wire:
         else:
             if result is not None:
                 answer.set_result(result)
+                if self._hang_ups.is_watching:
+                    self._hang_ups.replied()
 
     def lost(self, stream: Stream, reason: str) -> None:
         if stream is not self._stream:
             return
+        self._interrupt_direct()
         self._stream = None
-        self.epoch += 1
+        self._is_between_requests = self._hang_ups.ended_by_peer()
+        self.epoch += not self._is_between_requests
         stream.close()
         if self._answer is not None and not self._answer.done():
             self._answer.set_exception(NoResponse(reason))
+
+    def _await_answer(self) -> None:
+        self.heard = b""
+        self._buffer.clear()
+        self._answer = self._loop.create_future()
+
+    def _interrupt_direct(self) -> None:
+        """From here on it is an exchange like any other."""
+        if (caller := self._direct) is not None:
+            self._direct = self._awaited_echo = None
+            self._await_answer()
+            caller.interrupted()
 
     def _write(self, request: bytes) -> None:
         if self._stream is None:
             raise LinkDown(f"{self.place} closed the connection at once. Another master may be using it")
         self._stream.write(request)
+        self.frames.sent(request, self.secret)
 
     async def _make_ready(self) -> None:
         await self.open()
@@ -225,7 +345,8 @@ class Wire:
         if start < 0:
             return not self._mirrored and not request.startswith(self._buffer)
         del self._buffer[: start + len(request)]
-        self._awaited_echo, self._heard = None, bytes(self._buffer)
+        self._awaited_echo = None
+        self.heard = bytes(self._buffer)
         if not self.echoes:
             self.echoes = True
             log.warning(
@@ -234,6 +355,7 @@ class Wire:
         return True
 
     def _expire(self) -> None:
+        self._interrupt_direct()
         if self._loop.time() - self._deadline > _STALL_GRACE:
             # The event loop was held up, so the answer may be waiting unread.
             self._loop.call_later(_STALL_GRACE, self._time_out, self._answer)
@@ -243,11 +365,11 @@ class Wire:
     def _time_out(self, answer: "asyncio.Future[Any] | None") -> None:
         if answer is None or answer.done():
             return
-        if self._heard:
+        if self.heard:
             self.counters.checksum_errors += 1
         else:
             self.counters.timeouts += 1
-        answer.set_exception(NoResponse("only damaged or foreign bytes" if self._heard else ""))
+        answer.set_exception(NoResponse("only damaged or foreign bytes" if self.heard else ""))
         self.timed_out_at = self._loop.time()
         self._silent_requests += 1
         if self._silent_requests >= _TIMEOUTS_BEFORE_REOPEN:

@@ -18,6 +18,23 @@ templates:
       - {group: minimum, name: "{name}"}
       - {use: stamp, group: maximum, name: "{name}_time"}
       - {group: maximum, name: "{name}"}
+  # The meter keeps the extremes of these with their sign, which is that of the power's direction.
+  extreme_magnitudes:
+    points:
+      - {use: stamp, group: minimum, name: "{name}_time", codec: stamp_of_least,
+         needs: ["{name}_low", "{name}_high", "{name}_high_time"]}
+      - {group: minimum, name: "{name}", codec: least_magnitude, scale: null, needs: ["{name}_high"]}
+      - {use: stamp, group: maximum, name: "{name}_time", codec: stamp_of_greatest,
+         needs: ["{name}_low", "{name}_high", "{name}_low_time"]}
+      - {group: maximum, name: "{name}", codec: greatest_magnitude, scale: null, needs: ["{name}_low"]}
+      - {use: signed_extremes, group: minimum, offset: 0}
+      - {use: signed_extremes, group: maximum, offset: 0}
+  signed_extremes:
+    points:
+      - {use: stamp, name: "{name}_low_time", hidden: true}
+      - {name: "{name}_low", hidden: true}
+      - {use: stamp, name: "{name}_high_time", hidden: true}
+      - {name: "{name}_high", hidden: true}
 
 blocks:
   - title: Measured values
@@ -56,7 +73,9 @@ blocks:
     points:
       - {use: extremes, vars: {name: voltage_system}}
       - {use: extremes, repeat: {name: [voltage_l1_n, voltage_l2_n, voltage_l3_n]}, only: neutral}
-      - {use: extremes, repeat: {name: [current_system, current_l1, current_l2, current_l3, active_power, apparent_power]}}
+      - {use: extreme_magnitudes, repeat: {name: [current_system, current_l1, current_l2, current_l3]}}
+      - {use: extremes, vars: {name: active_power}}
+      - {use: extreme_magnitudes, vars: {name: apparent_power}}
       - {use: extremes, at: 0x2150, vars: {name: power_factor}, format: float32, scale: null, range: [-1, 1]}
       - {use: extremes, at: 0x118C, vars: {name: active_power_demand}}
       - {use: stamp, group: demand, name: max_active_power_import_time, at: 0x1196}

@@ -72,7 +72,7 @@ blocks:
               - {name: "setpoint_{n}_logic_{c}", choices: logic}
               - {name: "setpoint_{n}_trigger_{c}", choices: triggers}
               - {name: "setpoint_{n}_{edge}_limit_{c}", repeat: {edge: [operate, release]}, offset: 4, format: uint32,
-                 codec: scaled_limit, needs: ["setpoint_{n}_trigger_{c}"]}
+                 codec: setpoint_limit, needs: ["setpoint_{n}_trigger_{c}"]}
           - {name: "setpoint_{n}_action_{a}", repeat: {a: 4}, format: uint32, order: ABCD, choices: setpoint_actions}
           - {use: setpoint_delay, name: "setpoint_{n}_{edge}_delay", repeat: {edge: [operate, release]}, offset: 41}
 

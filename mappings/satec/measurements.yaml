@@ -16,7 +16,7 @@ templates:
   k_factor: {format: uint32, scale: 0.1, range: [1, 999.9]}
   unbalance: {format: uint32, scale: unbalance, range: [0, 300]}
   angle: {format: int32, scale: 0.1, range: [-180, 180]}
-  energy: {format: uint32, range: [0, Emax]}
+  energy: {format: uint32, scale: energy, range: [0, Emax]}
 
   # The three "V1/V12" registers of a table that has no others for the line-to-line voltages.
   voltages_by_wiring:
@@ -46,7 +46,9 @@ templates:
     points:
       - {use: voltage, name: "voltage_l{n}_n", repeat: {n: 3}, only: [line_to_neutral]}
       - {use: voltage, name: "voltage_l{n}_l{m}", repeat: {n: 3, m: [2, 3, 1]}, offset: 0,
-         only: [in_data_logs, "!line_to_neutral"]}
+         only: [in_data_logs, "!logged_to_neutral"]}
+      - {use: voltage, name: "voltage_l{n}_n", repeat: {n: 3}, offset: 0,
+         only: [in_data_logs, logged_to_neutral, "!line_to_neutral"]}
       - {use: phase_currents_and_powers}
       - {use: phase_distortions}
       - {use: voltage, name: "voltage_l{n}_l{m}", repeat: {n: 3, m: [2, 3, 1]}}

@@ -77,3 +77,13 @@ def test_it_needs_none_of_the_sites_secrets(certs, tmp_path, monkeypatch):
     monkeypatch.setenv("METERBRIDGE_OPCUA__USERS__SCADA__PASSWORD", "secret")
     make("client").save(tmp_path / "pki/rejected/some.der")
     assert listed(certs, "name") == [("client",)]
+
+
+@pytest.mark.parametrize("command", [["certs", "list"], ["audit"]])
+def test_commands_that_ignore_the_lines_work_beside_virtual_meters(tmp_path, capsys, command):
+    (site := tmp_path / "site.yaml").write_text(
+        "lines: [{protocol: modbus-tcp, host: 127.0.0.1, devices: [{name: a, model: pm175, address: 1}]}]\n"
+        "virtual: [{name: all, add: [a]}]\n"
+        "opcua: {host: 127.0.0.1}"
+    )
+    assert main([*command, "-c", str(site)]) == 0, capsys.readouterr().err

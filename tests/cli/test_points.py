@@ -40,4 +40,4 @@ def test_columns_that_are_passed_over_are_named(tmp_path, capsys):
     )
     for arguments in (["points", str(tmp_path / "list.csv")], ["check", "-c", str(tmp_path / "site.yaml")]):
         assert main(arguments) == 0
-        assert "list.csv: these columns are passed over: scael, Notes" in capsys.readouterr().err
+        assert "list.csv: these columns are ignored: scael, Notes" in capsys.readouterr().err

@@ -5,7 +5,7 @@ import resource
 import signal
 import socket
 
-from bridge.cli.process import raise_open_files_limit
+from bridge.system.process import raise_open_files_limit
 from tests.support.waiting import until
 
 
@@ -66,8 +66,10 @@ async def test_sighup_applies_a_good_file_and_survives_a_broken_one(plant):
     await until(lambda: added.reads, "the new meter to be polled")
     assert (await bridge.stop(), line.connections) == (0, 1)
     entries = [json.loads(line) for line in bridge.stderr.splitlines()]
-    assert all(entry.keys() == {"time", "level", "logger", "message"} for entry in entries)
-    assert [entry["message"][:12] for entry in entries if entry["level"] == "error"] == ["not reloaded"]
+    assert all(entry.keys() - {"fault"} == {"time", "level", "logger", "message"} for entry in entries)
+    [error] = [entry for entry in entries if entry["level"] == "error"]
+    assert error["message"].startswith("meterbridge.yaml: not reloaded")
+    assert [entry["level"] for entry in entries if entry.get("fault") == "reload_failed"] == ["error", "info"]
 
 
 async def test_each_shard_answers_for_its_own_devices(plant):

@@ -6,7 +6,7 @@ from bridge.model import ConfigError
 
 def tried(**target):
     return [
-        (line.protocol, line.baud, f"{line.data_bits}{line.parity[0]}", address)
+        (line.protocol, line.baud, f"{line.data_bits}{line.parity[0]}{'2' * (line.stop_bits == 2)}", address)
         for line, addresses in attempts(Target(**target))
         for address in addresses
     ]
@@ -21,7 +21,7 @@ def test_factory_settings_come_first_and_every_combination_once():
         ("modbus-rtu", 19200, "8n", 2),
     ]
     assert order.index(("satec-ascii", 1200, "7e", 1)) < order.index(("modbus-rtu", 9600, "8n", 2))
-    assert len(order) == len(set(order)) == 8 * (3 + 3 + 2) * 32
+    assert len(order) == len(set(order)) == 8 * (3 + 3 + 1 + 2) * 33
     assert not [each for each in order if each[0] == "modbus-rtu" and each[2] == "7e"]
 
 

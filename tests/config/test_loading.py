@@ -165,7 +165,13 @@ lines:
         (SITE.replace("modbus-tcp", "modbus"), 3, "expected 'modbus-tcp'"),
         (SITE.replace("Rome", "Roma"), 1, "did you mean 'Europe/Rome'"),
         (SITE.replace("Europe/Rome", "../../etc"), 1, "unknown time zone"),
-        (SITE.replace("address: 1", "address: 0"), 8, "from 1 to 255"),
+        (SITE.replace("address: 1", "address: 256"), 8, "from 0 to 255"),
+        (SITE.replace("address: 1", "address: 0\n        allow: [control]"), 9, "nothing is written to unit 0"),
+        ("lines: [{protocol: profibus-dp, serial: /dev/ttyS0, parity: none}]", 1, "always has even parity"),
+        ("lines: [{protocol: profibus-dp, host: server, parity: odd}]", 1, "always has even parity"),
+        ("lines: [{protocol: modbus-rtu, serial: 'rfc2217://box:4001'}]", 1, "not a URL"),
+        ("lines: [{protocol: modbus-rtu, host: box, rs485: true}]", 1, "`serial` port only"),
+        ("lines: [{protocol: modbus-rtu, serial: /dev/ttyS0, close_when_idle: true}]", 1, "`host` only"),
         (SITE.replace("address: 1", "address: true"), 8, "expected a number"),
         (SITE.replace("address: 1", "address: 1.5"), 8, "whole number"),
         (SITE.replace("incomer", "Zähler Halle/3"), 6, "such as 'zahler_halle_3'"),
@@ -220,7 +226,7 @@ def test_a_slip_in_a_device_is_explained(refusal, typed, message):
 
 @pytest.mark.parametrize("word", ["no", "off", "False", "None"])
 def test_no_parity(load, word):
-    assert load(f"lines: [{{protocol: profibus-dp, serial: /dev/ttyS0, parity: {word}}}]").lines[0].parity == "none"
+    assert load(f"lines: [{{protocol: modbus-rtu, serial: /dev/ttyS0, parity: {word}}}]").lines[0].parity == "none"
 
 
 def test_only_the_word_none_turns_encryption_off(load, refusal):

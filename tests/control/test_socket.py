@@ -5,11 +5,14 @@ from datetime import UTC, datetime
 
 import pytest
 
+from bridge.control import server
 from bridge.control.claim import Claim, handing_back, socket_paths
 from bridge.control.client import ConnectionLost, connect
 from bridge.control.server import ControlServer
+from bridge.faults import FaultRegister
 from bridge.model import BridgeError, ConfigError
 from bridge.runtime import Shard
+from tests.support.waiting import until
 
 
 async def echo(request):
@@ -102,9 +105,16 @@ def test_a_new_database_goes_to_the_owner_of_the_folder(tmp_path):
     assert [(tmp_path / name).stat().st_uid for name in ("audit.db", "older.db")] == [owner, os.geteuid()]
 
 
-async def test_an_unusable_data_folder_stops_nothing(tmp_path, caplog):
+async def test_an_unusable_data_folder_stops_nothing_and_is_a_fault_until_it_can_be_used(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "LISTEN_RETRY_PERIOD", 0.01)
+    faults = FaultRegister()
     (tmp_path / "file").touch()
-    claim = Claim(tmp_path / "file" / "data")
+    claim = Claim(tmp_path / "file" / "data", faults=faults)
     assert claim.take()
-    async with ControlServer(claim.socket_path, echo, lasting=True).serving():
-        assert "commands cannot reach this bridge" in caplog.text
+    async with ControlServer(claim.socket_path, echo, faults, lasting=True).serving():
+        assert [fault.subject for fault in faults.open()] == ["data_dir", "control.sock"]
+        (tmp_path / "file").unlink()
+        assert claim.take()
+        await until(lambda: not faults)
+        assert await ask(claim.socket_path, {"a": 1}) == [{"a": 1}]
+    claim.release()

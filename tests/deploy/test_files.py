@@ -51,6 +51,14 @@ def test_the_unit_is_valid(unit):
     assert unit.name not in result.stderr  # an unknown key is only a warning
 
 
+def test_the_unit_starts_after_time_sync_and_may_ask_the_kernel_about_it(unit):
+    lines = unit.read_text().splitlines()
+    assert any(line.startswith("After=") and "time-sync.target" in line for line in lines)
+    assert "adjtimex" in [line for line in lines if line.startswith("SystemCallFilter=")][-1]
+    assert "CapabilityBoundingSet=" in lines
+    assert "ProtectClock=yes" not in lines
+
+
 @needs_systemd
 def test_the_unit_is_hardened(unit):
     command = ["systemd-analyze", "security", "--offline=true", "--threshold=25", unit]

@@ -67,9 +67,9 @@ def test_a_named_codec_decodes_what_it_encoded(model, codec, choices):
 
 
 @pytest.mark.parametrize("model", ["pm175", "c191hm"])
-@given(volts=st.floats(0, 828))
+@given(volts=st.floats(1, 827))
 def test_a_scaled_limit_comes_back_within_one_step(model, volts):
-    assert read_back(model, "scaled_limit", volts, (VOLTAGE_L1,)) == pytest.approx(volts, abs=0.1)
+    assert read_back(model, "setpoint_limit", volts, (VOLTAGE_L1,)) == pytest.approx(volts, abs=0.1)
 
 
 @each_model

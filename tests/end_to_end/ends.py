@@ -66,7 +66,7 @@ def _frequency_limit(device, point, match):
     (source, *_) = device.profile.mapping.fields[point.key]
     chooser = device.model.points[f"{point.group}.{source.needs[0]}"]
     choice = next(choice for choice in chooser.choices if choice in ("frequency", "high_frequency"))
-    top = 9999 if source.codec == "scaled_limit" else 10_000
+    top = 9999 if source.codec in ("scaled_limit", "setpoint_limit") else 10_000
     return Ends([100.0, 0.0], [100.01, -0.01], along={chooser.key: choice}, raws=[top, 0])
 
 

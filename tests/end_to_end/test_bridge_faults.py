@@ -39,20 +39,24 @@ async def next_state(broker, topic=LIVE, accept=lambda message: message.json["va
 
 
 def fail_once(monkeypatch, owner, name):
-    real = getattr(owner, name)
+    """In a method of the class, or of that one instance."""
+    kind = owner if isinstance(owner, type) else type(owner)
+    real = getattr(kind, name)
 
-    def broken(*_, **__):
-        monkeypatch.setattr(owner, name, real)
+    def broken(self, *arguments, **options):
+        if owner is not kind and owner is not self:
+            return real(self, *arguments, **options)
+        monkeypatch.setattr(kind, name, real)
         raise ZeroDivisionError("planted")
 
-    monkeypatch.setattr(owner, name, broken)
+    monkeypatch.setattr(kind, name, broken)
 
 
 @on(PROTOCOLS)
 async def test_14_a_poller_that_raises_is_logged_and_restarted(plant, link, monkeypatch, caplog):
     await plant.add([plant.meter("pm175")], device=FAST)
     rig = await Rig.polling(plant, link)
-    fail_once(monkeypatch, plant.site.lines[plant.site.device("m1").line].wire, "exchange")
+    fail_once(monkeypatch, plant.site.equipment.pollers["m1"].poll("live").reader, "decode")
     await until(lambda: "ZeroDivisionError: planted" in caplog.text, "the traceback in the log")
     await plant.heard.next("m1", "live")
     rig.assert_only_true_values()
@@ -145,7 +149,9 @@ async def test_19_records_stay_unique_and_ordered_when_daylight_saving(plant, mo
 @pytest.mark.parametrize("step", [-3600, 3600])
 async def test_19_a_stepped_host_clock_leaves_times_ordered_and_polling_alone(plant, step, monkeypatch):
     error = [0]
-    monkeypatch.setattr("bridge.runtime.field.SteadyClock", partial(SteadyClock, wall=lambda: time.time() + error[0]))
+    monkeypatch.setattr(
+        "bridge.runtime.equipment.SteadyClock", partial(SteadyClock, wall=lambda: time.time() + error[0])
+    )
     await plant.add([plant.meter("pm175")], device=FAST)
     await plant.start()
     samples = plant.heard.samples["pm175", "live"]

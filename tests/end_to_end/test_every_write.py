@@ -9,7 +9,7 @@ import pytest
 
 from bridge.mapping import built_in_models, load_mapping
 from bridge.model import PointType, WriteClass, WriteStatus
-from bridge.runtime.poller import Poller
+from bridge.runtime.polling.poller import Poller
 from tests.end_to_end.ends import ends_of
 from tests.support.impatience import impatient
 from tests.support.plant import EVERY_WRITE, TESTER, has_values

@@ -19,9 +19,9 @@ async def test_09_a_missing_register_spares_its_neighbours_and_is_remembered(pla
     assert sample.quality == {"current_l1": Quality.UNSUPPORTED}
     truth = dict(zip(sample.group.names, rig.truth["live"], strict=True))
     assert sample.state().values == truth | {"current_l1": None}
-    refusals = len(rig.meter.refusals)
+    in_the_search = len(rig.meter.refusals)
     assert (await rig.good("live")).values == sample.values
-    assert len(rig.meter.refusals) == refusals
+    assert len(rig.meter.refusals) - in_the_search <= 2 < in_the_search  # after a second, that one is tried again
 
 
 @at_once_on(PROTOCOLS)
@@ -80,9 +80,9 @@ async def test_20_an_outage_of_a_single_request_is_enough_to_read_the_ratio_agai
 
 async def test_20_a_gateway_image_that_stood_still_for_less_than_a_time_out_counts_as_an_outage(plant):
     rig = await Rig.polling(plant, Link("em133", "profibus-gateway"), timeout="30s")
-    adapter = plant.site.field.pollers["m1"].adapter
-    rig.meter.powered, before = False, adapter.lapses
-    await until(lambda: adapter.lapses > before + 3, "the image to stand still")
+    adapter = plant.site.equipment.pollers["m1"].adapter
+    rig.meter.powered, before = False, adapter.missed_requests
+    await until(lambda: adapter.missed_requests > before + 3, "the image to stand still")
     rig.meter.metering.pt_ratio, rig.meter.powered = 3, True
     await assert_rescaled(plant)
     assert plant.site.device("m1").counters.timeouts == 0

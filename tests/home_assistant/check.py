@@ -67,13 +67,19 @@ async def home(tmp_path, broker):
     await process.wait()
 
 
-async def start(plant, broker, models, allow):
+async def start(plant, broker, models, allow, **mqtt):
     meters = {model.replace("-", "_"): plant.meter(model) for model in models}
     for name, meter in meters.items():
         logs = {"logs": ["power_quality"], "log_period": "1s"} if name == "pm175" else {}
         await plant.add([meter], device={"allow": allow, **logs})
-    await plant.start(name="demo", mqtt=broker.config(allow=allow, home_assistant={"version": "2025.4"}))
+    await plant.start(name="demo", mqtt=broker.config(allow=allow, home_assistant={"version": "2025.4"}, **mqtt))
     return meters
+
+
+def announced(broker):
+    messages = broker.subscriber.json("homeassistant/device/#")
+    entities = [entity for one in messages for entity in (one.get("cmps") or one["components"]).values()]
+    return {entity.get("uniq_id") or entity["unique_id"] for entity in entities}
 
 
 async def test_five_meters(plant, broker, home):
@@ -111,10 +117,12 @@ async def test_five_meters(plant, broker, home):
     assert not home.log, "\n".join(home.log)
 
 
-async def test_every_entity_loads_and_what_is_removed_disappears(plant, broker, home):
-    await start(plant, broker, MODELS, EVERY_WRITE)
+@pytest.mark.parametrize("size", [None, "64kB", "8kB"], ids=["whole", "abbreviated", "in many parts"])
+async def test_every_entity_loads_and_what_is_removed_disappears(plant, broker, home, size):
+    await start(plant, broker, MODELS, EVERY_WRITE, max_message_size=size)
     await home.until(lambda: len(home.devices) == len(MODELS) and home.enabled("anr_lan"), "every meter")
     await home.shows("pm175.live.frequency", "49.98")
+    await home.until(lambda: home.entities.keys() == announced(broker), "every entity")
     await home.ask(enable_all=True)
     await home.until(lambda: all(e["state"] not in (None, "unavailable") for e in home.entities.values()), "all states")
     await home.call("number.set_value", "pm175.setup.ct_primary", value=300)

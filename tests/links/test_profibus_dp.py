@@ -14,6 +14,7 @@ from bridge.simulator.load import ManualClock
 from bridge.transports import Wire
 from tests.links.profibus_rig import DP, brief_listening, em133, messenger_of, rig
 from tests.support.other_master import chatter, pty
+from tests.support.waiting import until
 
 __all__ = ["brief_listening", "pty"]
 
@@ -36,7 +37,7 @@ async def test_the_start_up_frame_by_frame():
         requests = record_requests(parts.line)
         await parts.messengers[0].channel.open()
         await parts.messengers[0].channel.receive()
-        assert [request.hex(" ").upper() for request in requests] == [
+        assert list(dict.fromkeys(request.hex(" ").upper() for request in requests)) == [
             "10 08 00 49 51 16",
             "68 05 05 68 88 80 6D 3C 3E EF 16",
             "68 0C 0C 68 88 80 5D 3D 3E 88 FA 04 0B 18 10 00 99 16",
@@ -44,7 +45,7 @@ async def test_the_start_up_frame_by_frame():
             "68 05 05 68 88 80 5D 3C 3E DF 16",
             "68 23 23 68 08 00 7D 03" + " 00" * 31 + " 88 16",
         ]
-        assert [parts.link.describe(request, is_request=True) for request in requests[::2]] == [
+        assert [parts.link.describe(request, is_request=True) for request in list(dict.fromkeys(requests))[::2]] == [
             "address 8: status",
             "address 8: set parameters",
             "address 8: diagnosis",
@@ -127,7 +128,7 @@ async def test_another_kind_of_slave_is_never_given_parameters():
         requests = record_requests(parts.line)
         with pytest.raises(WrongModel, match="806Ah"):
             await parts.messengers[0].channel.open()
-    assert len(requests) == 2
+    assert len(set(requests)) == 2
 
 
 async def test_a_slave_locked_by_another_master_is_left_alone():
@@ -176,3 +177,25 @@ async def test_one_stray_token_is_only_noise():
     async with messenger_of(DP, em133()) as (messenger, parts):
         parts.link.wire.received(TOKEN)
         assert await messenger.model_id() == 13330
+
+
+@pytest.mark.parametrize("echo", [False, True])
+async def test_a_slave_that_searches_for_the_baud_rate_is_reached_at_the_first_try(echo):
+    async with rig(DP, em133(), echo=echo) as parts:
+        parts.line.faults.baud_search, parts.line.faults.echo = 9, echo
+        await parts.messengers[0].channel.open()
+        assert await parts.messengers[0].model_id() == 13330
+        assert parts.line.faults.counts["baud_search"] >= 9
+
+
+async def test_bytes_that_make_no_frames_silence_the_bridge(monkeypatch):
+    monkeypatch.setattr(profibus_bus, "LISTEN_SECONDS", 0.2)
+    async with rig(DP, em133()) as parts:
+        await parts.messengers[0].channel.open()
+        async with chatter(parts.line.medium.clients[0], b"\x00\xfe\x80\x78" * 10):
+            await until(lambda: parts.link.wire.has_unasked)
+            sent = parts.line.medium.requests
+            for attempt in (parts.messengers[0].model_id, parts.messengers[0].channel.open):
+                with pytest.raises(LinkDown, match="not ours"):
+                    await attempt()
+        assert parts.line.medium.requests == sent

@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.model import NoResponse, Refused
+from bridge.model import LinkDown, NoResponse, Refused
 from bridge.protocols.profibus.messaging import Form
 from tests.links.profibus_rig import GATEWAY, em133, messenger_of, rig
 from tests.links.test_profibus_messaging import ONE_RESET, is_the_write, reset
@@ -42,7 +42,7 @@ async def test_a_write_right_after_an_unnoticed_restart_of_the_meter_runs():
 async def test_a_write_that_could_not_be_withdrawn_at_once_is_withdrawn_by_the_upkeep():
     meter = em133()
     async with messenger_of(GATEWAY, meter) as (messenger, parts):
-        parts.line.faults.once("lost_request", when=lambda request: request[13:] == b"\x03" + bytes(31))
+        parts.line.faults.once("lost_request", when=lambda request: request[13:14] == b"\x03")
         await reset(messenger)
         assert is_the_write(meter.slot.outputs)
         await parts.link.upkeep()
@@ -66,3 +66,29 @@ async def test_the_gateways_refusal_names_the_setting_and_is_not_the_meters(sett
         with pytest.raises(NoResponse, match=f"Check {setting}") as failure:
             await messenger.model_id()
     assert not isinstance(failure.value, Refused)
+
+
+async def test_half_a_block_is_never_run_as_a_write():
+    meter = em133()
+    async with messenger_of(GATEWAY, meter) as (messenger, _):
+        await messenger.write(0xA004, (2).to_bytes(4), Form.LONG)
+    assert meter.writes == [(0xA004, (2,))]
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+async def test_outputs_that_hold_a_drives_control_word_are_left_alone(swapped):
+    meter, drive = em133(), bytes.fromhex("047F 2000").ljust(32, b"\0")
+    meter.slot.outputs, meter.slot.swap_bytes, meter.powered = drive, swapped, False
+    async with messenger_of(GATEWAY, meter) as (messenger, _):
+        with pytest.raises(LinkDown, match=r"another station.*output_register"):
+            await messenger.model_id()
+    assert meter.slot.outputs == drive
+
+
+async def test_outputs_that_nothing_follows_get_back_what_they_held():
+    meter = em133()
+    meter.powered = False
+    async with messenger_of(GATEWAY, meter, timeout=0.05) as (messenger, _):
+        with pytest.raises(NoResponse):
+            await messenger.model_id()
+    assert meter.slot.outputs == bytes(32)

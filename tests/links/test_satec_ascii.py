@@ -131,7 +131,7 @@ async def test_a_write_is_not_sent_while_the_line_is_out_of_step(connect):
     line.meters[0].powered = False
     with pytest.raises(LinkDown, match="no answer from address 1"):
         await link.write(1, SET_CT)
-    assert [sent for _, sent, *_ in link.wire.recent] == [b"!006019*\r\n"]
+    assert [sent for _, sent, *_ in link.wire.frames.exchanges()] == [b"!006019*\r\n"]
 
 
 async def test_each_address_gets_its_own_meters_reply(connect):

@@ -6,8 +6,9 @@ import pytest
 from bridge.devices.registry import adapter_class
 from bridge.mapping import built_in_models, load_mapping
 from bridge.mapping.spec import json_schema
-from bridge.mapping.vocabulary import mappings_folder, vocabulary
+from bridge.mapping.vocabulary import vocabulary
 from bridge.model import ConfigError
+from bridge.model.built_in import mappings_folder
 from bridge.textfiles import load_yaml
 
 UNITS = {None, "V", "A", "W", "var", "VA", "Hz", "%", "°", "°C", "s", "kWh", "kvarh", "kVAh"}

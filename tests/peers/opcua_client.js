@@ -28,7 +28,9 @@ async function connect() {
     connectionStrategy: { maxRetry: 0 },
   });
   await client.connect(job.url);
-  const user = { type: opcua.UserTokenType.UserName, userName: job.user, password: job.password };
+  const user = job.userCertificate
+    ? { type: opcua.UserTokenType.Certificate, certificateData: fs.readFileSync(job.userCertificate), privateKey: fs.readFileSync(job.userKey, "utf8") }
+    : { type: opcua.UserTokenType.UserName, userName: job.user, password: job.password };
   return [client, await client.createSession(user)];
 }
 
@@ -102,10 +104,24 @@ async function history(session, subscription) {
   };
 }
 
+async function models(session) {
+  const measured = async (name) => (await read(session, point(`Device.EnergyMeasurement.${name}`))).value;
+  const [{ l1, l2, l3 }, { l1l2, l2l3, l3l1 }] = [await measured("AcVoltagePe"), await measured("AcVoltagePp")].map((structure) =>
+    Object.fromEntries(Object.entries(structure).map(([name, value]) => [name.toLowerCase(), value])),
+  );
+  const aggregates = {};
+  for (const name of ["Average", "Count", "Delta"]) {
+    const nodeId = point("live.active_power");
+    const result = await session.readAggregateValue({ nodeId }, new Date(job.start), new Date(job.end), opcua.AggregateFunction[name], 120000);
+    aggregates[name] = result.historyData.dataValues.map((entry) => entry.value.value);
+  }
+  return { devices: await browse(session, "ns=3;i=5001"), toNeutral: [l1, l2, l3], between: [l1l2, l2l3, l3l1], aggregates };
+}
+
 async function main() {
   const [client, session] = await connect();
   const subscription = await session.createSubscription2({ requestedPublishingInterval: 50, publishingEnabled: true });
-  const seen = await { values, history }[job.task](session, subscription);
+  const seen = await { values, history, models }[job.task](session, subscription);
   await session.close();
   await client.disconnect();
   return seen;

@@ -54,6 +54,9 @@ class JumpingLoop(asyncio.SelectorEventLoop):
         future.add_done_callback(done)
         return future
 
+    async def shutdown_default_executor(self, timeout=None):
+        await super().shutdown_default_executor()  # the clock would jump past any time limit
+
 
 def in_jumping_time(test):
     def run(tmp_path, caplog):
@@ -82,6 +85,8 @@ class RegisterMeter:
         self.reads, self.writes = [], []
 
     def answer(self, pdu):
+        if pdu[0] not in (3, 16):
+            return bytes([pdu[0] | 0x80, 1])
         function, start, count = struct.unpack_from(">BHH", pdu)
         cells, now = range(start, start + count), asyncio.get_running_loop().time()
         if function == 3:

@@ -21,7 +21,7 @@ async def test_a_call_is_published_and_the_logs_are_fetched_at_once(plant):
 async def test_strangers_and_rubbish_are_turned_away(plant, caplog):
     port = unused_port()
     await plant.add([plant.meter("pm175")], "modbus-tcp")
-    await plant.start(notifications={"host": "127.0.0.1", "port": port})
+    site = await plant.start(notifications={"host": "127.0.0.1", "port": port})
     stranger = plant.meter("pm175")
     stranger.serial_number = 42
     assert not await dial_in(stranger, port=port)
@@ -30,7 +30,10 @@ async def test_strangers_and_rubbish_are_turned_away(plant, caplog):
     assert await reader.read() == b""
     writer.close()
     assert not logs_heard(plant, "pm175")
-    assert "no device has serial number 42" in caplog.text
+    (fault,) = site.faults.open()
+    assert (fault.kind, fault.subject) == ("log_unreadable", "notifications")
+    assert "no device has serial number 42" in fault.message
+    assert caplog.text.count("turned away") == 2
 
 
 async def test_a_meter_that_only_dials_out_is_polled_over_its_call(plant):

@@ -6,6 +6,7 @@ import sqlite3
 from itertools import count
 from unittest import mock
 
+from bridge.faults import FaultRegister
 from bridge.model import Quality, WrongModel
 from bridge.runtime.supervision import cancel, supervise
 from tests.runtime.bench import MAPPING, OPERATOR, in_jumping_time
@@ -28,7 +29,7 @@ def upon(meter, function):
 async def test_the_setup_is_read_again_after_a_visit_to_the_keypad(bench):
     async with bench.site() as site:
         await asyncio.sleep(5)
-        adapter = site.field.pollers["m1"].adapter
+        adapter = site.equipment.pollers["m1"].adapter
         bench.meters[1].busy = True
         await asyncio.sleep(3)
         bench.meters[1].busy = False
@@ -43,7 +44,7 @@ async def test_the_setup_is_read_again_after_a_visit_to_the_keypad(bench):
 async def test_a_line_that_loses_every_third_request_spends_its_time_on_values(bench):
     async with bench.site(points=["live.frequency"]) as site:
         await asyncio.sleep(5)
-        adapter, meter, turns = site.field.pollers["m1"].adapter, bench.meters[1], count()
+        adapter, meter, turns = site.equipment.pollers["m1"].adapter, bench.meters[1], count()
         answer = meter.answer
 
         async def long_setup():
@@ -91,7 +92,7 @@ async def test_an_identity_that_could_not_be_read_on_connecting_is_read_later(be
 async def test_an_exception_in_one_group_is_logged_once_and_spares_the_others(bench):
     async with bench.site() as site:
         await asyncio.sleep(5)
-        with mock.patch.object(site.field.pollers["m1"].guard, "screen", side_effect=ZeroDivisionError):
+        with mock.patch.object(site.equipment.pollers["m1"].guard, "screen", side_effect=ZeroDivisionError):
             assert (await bench.count_during(60))["m1"] == 60
             assert (await site.read("m1", "energy")).quality == {"active_import": Quality.NO_RESPONSE}
         await asyncio.sleep(10)
@@ -106,7 +107,7 @@ async def test_a_new_cause_is_logged_however_long_the_outage_has_lasted(bench):
     async with bench.site() as site:
         bench.meters[1].powered = False
         await asyncio.sleep(600)
-        site.field.pollers["m1"].adapter.connect = mock.AsyncMock(side_effect=WrongModel("a stranger answers"))
+        site.equipment.pollers["m1"].adapter.connect = mock.AsyncMock(side_effect=WrongModel("a stranger answers"))
         bench.meters[1].powered = True
         await asyncio.sleep(600)
         assert (bench.log.text.count("no answer"), bench.log.text.count("a stranger answers")) == (1, 1)
@@ -118,7 +119,10 @@ async def test_a_meter_that_dies_is_not_blamed_on_the_load_of_its_line(bench):
         await asyncio.sleep(5)
         bench.meters[3].powered = False
         await asyncio.sleep(60)
-        assert [record.getMessage().partition(" from")[0] for record in bench.log.records] == ["m3: no answer"]
+        assert [(record.args[0], record.fault) for record in bench.log.records] == [
+            ("m3", "stale"),
+            ("m3", "meter_offline"),
+        ]
 
 
 @in_jumping_time
@@ -186,7 +190,7 @@ async def test_a_failure_after_a_recovery_is_logged_and_restarted_like_a_first_o
         await asyncio.sleep({9: 1000, 10: 10_000}.get(len(starts), 0))
         raise OSError("again")
 
-    task = asyncio.create_task(supervise("the work", work))
+    task = asyncio.create_task(supervise("the work", work, FaultRegister().reporter("main")))
     await asyncio.sleep(2000)
     await cancel([task])
     assert (round(starts[8] - starts[7]), round(starts[9] - starts[8], 1)) == (30, 1000.5)

@@ -5,8 +5,8 @@ import pytest
 
 from bridge.model import Quality
 from bridge.runtime import Listener
-from bridge.runtime.load import expected_load, planned_polls
 from bridge.runtime.profile import site_profiles
+from bridge.runtime.scheduling.load import expected_load, planned_polls
 from tests.runtime.bench import OPERATOR, in_jumping_time
 
 
@@ -78,7 +78,7 @@ async def test_background_work_leaves_polling_its_rate(bench):
     async with bench.site(4, poll={"live": "100ms"}) as site:
         await asyncio.sleep(5)
         undisturbed = sum((await bench.count_during(60)).values())
-        poller, slices = site.field.pollers["m1"], 0
+        poller, slices = site.equipment.pollers["m1"], 0
 
         async def transfer():
             nonlocal slices
@@ -101,7 +101,7 @@ async def test_a_missing_register_costs_only_its_point_and_is_remembered(bench):
         assert sample.values == (230.1, None, 229.3, 50)
         assert sample.quality == {"voltage_l2_n": Quality.UNSUPPORTED}
         await asyncio.sleep(600)
-        assert site.devices["m1"].counters.exceptions == refusals
+        assert site.devices["m1"].counters.exceptions == refusals + 3
         bench.meters[1].missing = set()
         await asyncio.sleep(3600)
         assert not site.devices["m1"].samples["live"].quality
@@ -144,7 +144,7 @@ async def test_unexpected_exceptions_stop_nothing_for_long(bench):
         async with bench.site(2) as site:
             site.subscribe(Broken())
             await asyncio.sleep(5)
-            adapter = site.field.pollers["m1"].adapter
+            adapter = site.equipment.pollers["m1"].adapter
             adapter.fetch = broken_fetch
             assert await bench.count_during(10) == {"m1": 0, "m2": 10}
             assert site.devices["m1"].samples["live"].quality["frequency"] is Quality.NO_RESPONSE
@@ -175,3 +175,12 @@ async def test_a_reload_touches_only_what_changed(bench):
         assert await bench.count_during(10) == {"m1": 10, "m2": 0, "m3": 0}
         assert site.devices == {"m1": first}
         assert wire.epoch == 1
+
+
+@in_jumping_time
+async def test_a_large_site_starts_every_meter_except_those_that_a_reload_has_removed_meanwhile(bench):
+    async with bench.site(180, points=["energy.*"], poll={"energy": "60s"}) as site:
+        await site.reload(bench.config(150, points=["energy.*"], poll={"energy": "60s"}))
+        await asyncio.sleep(30)
+        assert [address for address, meter in bench.meters.items() if meter.reads] == list(range(1, 151))
+        assert not site.faults

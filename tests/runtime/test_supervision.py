@@ -2,10 +2,12 @@ import asyncio
 
 import pytest
 
+from bridge.config.outputs import OUTPUTS, OutputKind
 from bridge.config.site import NotificationsConfig
 from bridge.model import BridgeError
-from bridge.runtime import Output, Site, supervision
+from bridge.runtime import Output, Site
 from tests.runtime.bench import in_jumping_time
+from tests.support.series import series
 
 
 class Flaky(Output):
@@ -28,7 +30,7 @@ OUTPUT = Flaky
 
 @pytest.fixture(autouse=True)
 def flaky_output(monkeypatch):
-    monkeypatch.setitem(supervision.OUTPUTS, "notifications", __name__)
+    monkeypatch.setitem(OUTPUTS, "notifications", OutputKind("Flaky", __name__))
 
 
 def with_output(config):
@@ -42,7 +44,7 @@ async def test_a_failing_output_is_restarted_while_polling_goes_on(bench):
         await asyncio.sleep(5)
         await site.reload(with_output(site.config))
         assert await bench.count_during(2) == {"m1": 2}
-        assert site.outputs["notifications"].problem == "port in use"
+        assert site.outputs["notifications"].problem.endswith("port in use")
         assert await bench.count_during(10) == {"m1": 10}
         assert site.outputs["notifications"].problem is None
         assert site.outputs["notifications"].output.latest is bench.samples[-1][1]
@@ -62,7 +64,6 @@ async def test_recorded_groups_reach_the_history_with_their_gaps(bench):
         await asyncio.sleep(5)
         bench.meters[1].powered = False
         await asyncio.sleep(10)
-        *good, gap = [entry.record for entry in await site.history.records("m1", point="live.voltage_l1_n")]
-        assert [record.values["live.voltage_l1_n"] for record in good] == [230.1] * len(good)
-        assert len(good) >= 5
-        assert (gap.values["live.voltage_l1_n"], gap.details["quality"]["live.voltage_l1_n"]) == (None, "no_response")
+        entries = [entry[1:] for entry in await series(site.history, "m1", "live.voltage_l1_n")]
+        assert entries == [(230.1, None)] * (len(entries) - 2) + [(None, "no_response")] * 2
+        assert len(entries) >= 7

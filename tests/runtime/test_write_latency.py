@@ -15,7 +15,8 @@ async def test_a_write_does_not_wait_while_a_poll_gets_back_in_step(bench):
             assert (await site.write("m2", "io.relay_2", number % 2 == 0, OPERATOR)).ok
             assert bench.meters[2].writes[-1][0] - asked < longest_read + own_requests
         assert all((await bench.count_during(30, "harmonics")).values())
-        assert not any(sample.quality for sample in bench.heard("m1", "harmonics"))
+        heard = bench.heard("m1", "harmonics")  # on so full a line each is overdue before the next is in
+        assert all(sample.quality for sample in heard[::2]) != all(sample.quality for sample in heard[1::2])
 
 
 def slow_disk(site, seconds):

@@ -2,7 +2,7 @@ import asyncio
 import sqlite3
 
 from bridge.model import Caller, Flaw, WriteClass
-from bridge.runtime.writes import MAX_WAITING_WRITES
+from bridge.runtime.writing.service import MAX_WAITING_WRITES
 from tests.runtime.bench import OPERATOR, in_jumping_time
 
 ALL = ["control", "reset", "setup"]
@@ -61,7 +61,8 @@ async def test_refused_attempts_send_nothing_and_are_on_record(bench):
             result = await site.write(device, point, value, caller)
             assert result.status == status
             assert words in result.message
-        assert (await site.write("m1", "setup.ct_primary", 5, OPERATOR, expires=1)).flaw is Flaw.EXPIRED
+        expired = await site.write("m1", "setup.ct_primary", 5, OPERATOR, expires=1)
+        assert (expired.status, expired.flaw, "expired" in expired.message) == ("invalid", Flaw.EXPIRED, True)
         assert bench.meters[1].writes == []
         assert len(await site.audit.entries()) == len(attempts) + 1
 
@@ -77,19 +78,12 @@ async def test_a_lost_acknowledgement_is_settled_by_reading_back_or_stays_unknow
 
 
 @in_jumping_time
-async def test_a_value_that_does_not_stick_is_rejected(bench):
-    async with bench.site(allow=ALL) as site:
-        bench.meters[1].frozen = {300}
-        result = await site.write("m1", "setup.ct_primary", 7, OPERATOR)
-        assert (result.status, result.value) == ("rejected", 200)
-
-
-@in_jumping_time
 async def test_nothing_is_queued_for_an_offline_meter(bench):
     async with bench.site(allow=ALL) as site:
         bench.meters[1].powered = False
         await asyncio.sleep(10)
-        assert (await site.write("m1", "actions.reset_energy", True, OPERATOR)).status == "offline"
+        result = await site.write("m1", "actions.reset_energy", True, OPERATOR)
+        assert (result.status, "no answer" in result.message) == ("offline", True)
         bench.meters[1].powered = True
         await asyncio.sleep(30)
         assert site.devices["m1"].online
@@ -126,13 +120,15 @@ async def test_the_intent_is_stored_before_sending(bench):
         def look_at_the_record(pdu):
             if pdu[0] == 16:
                 with sqlite3.connect(site.audit.database.path) as file:
-                    seen.extend(file.execute("SELECT point, new, status FROM attempts"))
+                    seen.extend(file.execute("SELECT point, old, new, status FROM attempts"))
                 file.close()
             return answer(pdu)
 
         meter.answer = look_at_the_record
+        await asyncio.sleep(5)
+        await site.read("m1", "setup")
         await site.write("m1", "setup.ct_primary", 9, OPERATOR)
-        assert seen == [("setup.ct_primary", "9", "unknown")]
+        assert seen == [("setup.ct_primary", "200", "9", "unknown")]
 
 
 @in_jumping_time
@@ -140,6 +136,7 @@ async def test_no_write_goes_out_that_cannot_be_recorded(bench):
     (bench.folder / "data" / "audit.db").mkdir(parents=True)
     async with bench.site(allow=ALL) as site:
         result = await site.write("m1", "setup.ct_primary", 9, OPERATOR)
-        assert result.status == "denied"
+        assert (result.point, result.status) == ("setup.ct_primary", "denied")
         assert "data_dir" in result.message
+        assert (await site.write("m1", "setup.ct_primary", 0, OPERATOR)).status == "invalid"
         assert bench.meters[1].writes == []

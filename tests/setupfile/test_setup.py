@@ -9,7 +9,7 @@ import yaml
 from bridge.cli import parse_arguments
 from bridge.cli.setup_actions import ACTIONS
 from bridge.config import load_config
-from bridge.control.session import Session
+from bridge.control.site_client import SiteClient
 from bridge.mapping import load_mapping
 from bridge.model import BridgeError, ConfigError, WriteClass
 from bridge.setupfile.settings import Snapshot, is_portable, settings_of
@@ -34,7 +34,7 @@ async def add(plant, model="pm175", name="m", allow=EVERY_WRITE, **options):
 
 async def setup(plant, action, *flags, device="m"):
     args = parse_arguments(["setup", action, device, str(plant.folder / "setup.yaml"), *flags])
-    async with aclosing(Session(load_config(plant.save()), "cli")) as session:
+    async with aclosing(SiteClient(load_config(plant.save()), "cli")) as session:
         return await ACTIONS[action](session, args)
 
 
@@ -76,7 +76,11 @@ async def test_a_new_meter_takes_over_the_setup_of_an_old_one(plant, model, caps
     assert await setup(plant, "apply", "--yes", "--erase-logs", device="new") == 0, capsys.readouterr().err
     assert await setup(plant, "diff", device="new") == 0
     assert await setup(plant, "export", device="new") == 0
-    assert settings_in(plant.folder / "setup.yaml") == exported
+    copied = settings_in(plant.folder / "setup.yaml")
+    for name in copied.get("setpoints", {}).keys() - exported.get("setpoints", {}).keys():
+        assert "_limit_" in name  # at the end of its scale in the old meter, so the file had it as a comment
+        del copied["setpoints"][name]
+    assert copied == exported
 
     (backup,) = (plant.folder / "data" / "setup").iterdir()
     backup.replace(plant.folder / "setup.yaml")
@@ -214,6 +218,6 @@ async def test_it_says_where_it_stopped(plant, capsys, monkeypatch):
     with pytest.raises(BridgeError, match=r"stopped at setup\.ct_primary"):
         await setup(plant, "apply", "--yes")
     told = capsys.readouterr().err
-    assert "ok: setup.pt_ratio" in told and "rejected: setup.ct_primary" in told
+    assert "ok: setup.pt_ratio" in told and "unknown: setup.ct_primary" in told
     assert "not written: setup.demand_blocks\n" in told and "To go back" in told
     assert [write.address for write in meter.writes] == [PT_RATIO, CT_PRIMARY]

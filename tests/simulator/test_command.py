@@ -62,7 +62,7 @@ async def test_a_fault_reaches_every_separate_line(tmp_path):
     [
         ("c191hm --protocol modbus-tcp", "c191hm speaks modbus-rtu"),
         ("anr-lan --pty", "no protocol on a pseudo-terminal"),
-        ("c191hm --address 0", "--address must be from 1 to 247"),
+        ("c191hm --address 0", "--address must be from 1 to 255"),
         ("pm175 --count 300", "--separate allows more"),
         ("pm175 --port 70000", "--port must be"),
         ("pm175 --pt-ratio nan", "--pt-ratio must be"),

@@ -127,3 +127,22 @@ async def test_the_meter_dials_in_and_can_be_polled_on_that_socket(meter):
     assert (long_value(words), words[8], long_value(words[10:])) == (700_001, 0x0505, 1_782_900_000)
     assert heard[1][-2:] == b"\x00\xc8"
     assert meter.word(44412) == 1
+
+
+@pytest.mark.parametrize("turns", range(6))
+async def test_a_call_that_is_cancelled_as_a_request_arrives_ends(meter, turns):
+    calls = asyncio.Queue()
+    async with await asyncio.start_server(lambda *ends: calls.put_nowait(ends), "127.0.0.1", 0) as server:
+        call = asyncio.create_task(dial_in(meter, port=server.sockets[0].getsockname()[1]))
+        reader, writer = await calls.get()
+        message, request = await reader.readexactly(45), bytes.fromhex("0001 0000 0006 01 03 0902 0001")
+        writer.write(message[:4] + b"\x00\x06" + message[6:12] + request)
+        await reader.readexactly(11)
+        writer.write(request)
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        call.cancel()
+        writer.write_eof()
+        await asyncio.wait([call])
+        writer.close()
+    assert call.cancelled()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from bridge.storage.ledger import Ledger
+from bridge.storage.mqtt_state import MqttState
 from bridge.storage.outbox import Outbox
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -53,6 +53,7 @@ async def test_a_damaged_batch_is_reported_and_passed_over(outbox, caplog):
     await outbox.database.run(lambda connection: connection.execute("UPDATE batches SET readings = x'00' WHERE id = 1"))
     assert await everything(outbox) == [("m/live", b"2")]
     assert "1 stored readings are damaged" in caplog.text
+    assert [fault.kind for fault in outbox.database.faults.open()] == ["data_lost"]
 
 
 async def test_an_outbox_of_format_1_opens(outbox, tmp_path):
@@ -63,7 +64,7 @@ async def test_an_outbox_of_format_1_opens(outbox, tmp_path):
 
 async def test_a_ledger_of_format_1_opens(tmp_path):
     shutil.copy(FIXTURES / "mqtt-1.db", tmp_path / "mqtt.db")
-    ledger = Ledger(tmp_path)
+    ledger = MqttState(tmp_path)
     await ledger.write("retained", {"chiller": {"topics": []}, "pump": None})
     assert await ledger.names("retained") == ["incomer", "chiller"]
     assert await ledger.read("retained", ["incomer"]) == {"incomer": {"topics": ["meterbridge/main/incomer/meta"]}}
@@ -72,7 +73,7 @@ async def test_a_ledger_of_format_1_opens(tmp_path):
 
 async def test_a_ledger_on_a_failing_disk_counts_as_empty(tmp_path, caplog):
     (tmp_path / "mqtt.db").mkdir()
-    ledger = Ledger(tmp_path)
+    ledger = MqttState(tmp_path)
     await ledger.write("retained", {"pump": {}})
     assert await ledger.names("retained") == []
     assert "cannot be used" in caplog.text

@@ -106,15 +106,18 @@ class Subscriber:
     def close(self):
         self.client.disconnect()
         self.client.loop_stop()
+        # paho closes two of its sockets only when the client is freed, and these callbacks would hold it in a cycle.
+        self.client.on_connect = self.client.on_subscribe = self.client.on_message = None
 
 
 class Broker:
     """`with Broker(tmp_path) as broker:`. `broker.subscriber` hears everything, and keeps its record over restarts.
 
-    `settings` is more of mosquitto's configuration, such as a second listener.
+    `settings` is more of mosquitto's configuration, such as a second listener. `stock` keeps its limit on queues.
     """
 
-    def __init__(self, folder, settings=""):
+    def __init__(self, folder, settings="", *, stock=False):
+        self._queue = "" if stock else "max_queued_messages 0\n"
         self.port = unused_port()
         self.subscriber = None
         self._file = folder / f"mosquitto-{self.port}.conf"
@@ -143,12 +146,22 @@ class Broker:
 
     def stop(self):
         """Ends the broker without warning. It forgets its retained messages."""
+        self.kill()
+        while self._subscribers:
+            self._subscribers.pop().close()
+
+    def kill(self):
         if self._process:
             self._process.kill()
             self._process.wait()
             self._process = None
-        while self._subscribers:
-            self._subscribers.pop().close()
+
+    def send_signal(self, number):
+        self._process.send_signal(number)
+
+    def restart(self):
+        self.stop()
+        self.start()
 
     def subscribe(self, pattern="#", **options):
         self._subscribers.append(Subscriber(self.port, pattern, **options))
@@ -167,7 +180,7 @@ class Broker:
             return [sys.executable, "-c", _AMQTT, f"{HOST}:{self.port}"]
         # Started by root, mosquitto would become a user who cannot read the test's folder.
         self._file.write_text(
-            "user root\nper_listener_settings true\nmax_queued_messages 0\nset_tcp_nodelay true\n"
+            f"user root\nper_listener_settings true\n{self._queue}set_tcp_nodelay true\n"
             f"listener {self.port} {HOST}\nallow_anonymous true\n{self._settings}\n"
         )
         return [MOSQUITTO, "-c", self._file]

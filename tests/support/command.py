@@ -14,11 +14,11 @@ _numbers = itertools.count()
 
 
 class Process:
-    def __init__(self, folder, *arguments, env=None):
+    def __init__(self, folder, *arguments, env=None, program=(sys.executable, "-m", "bridge")):
         stem = folder / f"process-{next(_numbers)}"
         self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
         with self._out.open("w") as out, self._err.open("w") as err:
-            command = [sys.executable, "-m", "bridge", *map(str, arguments)]
+            command = [*map(str, (*program, *arguments))]
             self._process = subprocess.Popen(
                 command, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err, env=env
             )
@@ -64,8 +64,8 @@ class Process:
 
 
 @contextlib.asynccontextmanager
-async def started(folder, *arguments, env=None):
-    process = Process(folder, *arguments, env=env)
+async def started(folder, *arguments, **options):
+    process = Process(folder, *arguments, **options)
     try:
         yield process
     finally:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bridge.runtime.poller import Poller
+from bridge.runtime.polling.poller import Poller
 from bridge.simulator.meter import Meter
 from bridge.storage import audit
 
@@ -15,7 +15,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr(Meter, "fall_silent", lambda *_: None)
     monkeypatch.setattr(Poller, "keep_quiet", lambda *_: None)
     monkeypatch.setattr("bridge.devices.anr.adapter.RESTART_SECONDS", 0)
-    monkeypatch.setattr("bridge.runtime.transfer._READ_BACK_WAIT", 0)
+    monkeypatch.setattr("bridge.runtime.writing.transaction._READ_BACK_WAIT", 0)
     for module in ("links.profibus_messaging", "simulator.em133.mailbox"):
         monkeypatch.setattr(f"bridge.{module}.METER_CYCLE", 0)
     monkeypatch.setattr("bridge.links.profibus_messaging._POLL_INTERVAL", 0)

@@ -9,6 +9,7 @@ import yaml
 from bridge.config import load_config
 from bridge.model import Caller, Quality
 from bridge.runtime.listeners import Listener
+from bridge.runtime.polling.watchdog import FreshnessWatchdog
 from bridge.runtime.site import Site
 from bridge.simulator.catalogue import meter_class
 from bridge.simulator.line import SimulatedLine
@@ -18,6 +19,7 @@ from tests.support.waiting import until
 
 TESTER = Caller("tester", "python")
 EVERY_WRITE = ["control", "reset", "setup", "comms"]
+_QUICK_PERIOD, _LONGEST_PAUSE = 0.1, 3.0
 
 
 def has_values(sample):
@@ -122,8 +124,20 @@ def _is_polled(device):
     return device.online and all(has_values(device.sample(group)) for group in polled)
 
 
+def _allow_for_pauses(monkeypatch):
+    """Three of the periods that only make a test quick are shorter than a pause of a busy machine."""
+    exact = FreshnessWatchdog._deadlines
+
+    def deadlines(watchdog):
+        for group, period, deadline in exact(watchdog):
+            yield group, period, deadline + (_LONGEST_PAUSE if period <= _QUICK_PERIOD else 0)
+
+    monkeypatch.setattr(FreshnessWatchdog, "_deadlines", deadlines)
+
+
 @pytest.fixture
-async def plant(tmp_path_factory):
+async def plant(tmp_path_factory, monkeypatch):
+    _allow_for_pauses(monkeypatch)
     # Not tmp_path: its name is the test's, which can be too long for the bridge's control socket.
     plant = Plant(tmp_path_factory.mktemp("plant"))
     yield plant

@@ -1,13 +1,21 @@
 import asyncio
+import fcntl
+import logging
 import os
+import termios
 import tty
 
 import pytest
 
 from bridge.config import LineConfig
 from bridge.model import LinkDown, NoResponse
+from bridge.system.posix_serial import ParityMarks
 from bridge.transports import Wire
+from bridge.transports.frame_log import HIDDEN_ANSWERS
 from bridge.transports.wire import MAX_UNFRAMED_BYTES
+from tests.support.waiting import until
+
+TIOCGEXCL = 0x80045440
 
 
 @pytest.fixture
@@ -73,16 +81,19 @@ async def test_the_bytes_of_a_secret_exchange_are_not_kept(terminal):
     with pytest.raises(NoResponse):
         await wire.exchange(b"1234", line_of_text)
     wire.close()
-    assert [(exchange.request, exchange.secret) for exchange in wire.exchanges()] == [(b"", True)]
+    assert [(exchange.request, exchange.secret) for exchange in wire.frames.exchanges()] == [(b"", True)]
 
 
-async def test_a_late_reply_to_a_secret_exchange_is_not_kept_either(terminal):
+async def test_a_late_reply_to_a_secret_exchange_is_neither_kept_nor_logged(terminal, caplog):
+    caplog.set_level(logging.DEBUG, "bridge")
     wire = wire_on(terminal[1], timeout=0.01)
     wire.secret = True
     with pytest.raises(NoResponse):
         await wire.exchange(b"give 1234", line_of_text)
     wire.secret = False
-    for reply in (b"got 1234\n", b"plain\n"):
+    os.write(terminal[0], b"got 1234\n")
+    await until(wire.unasked)
+    for reply in (*[b"another meter\n"] * (HIDDEN_ANSWERS - 1), b"got 1234\n", b"plain\n"):
         asked = asyncio.create_task(wire.exchange(b"ask", line_of_text, timeout=30))
         sent = wire.counters.requests
         while wire.counters.requests == sent:
@@ -90,4 +101,37 @@ async def test_a_late_reply_to_a_secret_exchange_is_not_kept_either(terminal):
         os.write(terminal[0], reply)
         await asked
     wire.close()
-    assert [exchange.reply for exchange in wire.exchanges()] == [b"", b"", b"plain\n"]
+    assert [exchange.reply for exchange in wire.frames.exchanges()][-3:] == [b"", b"", b"plain\n"]
+    assert b"1234".hex(" ") not in caplog.text
+    assert "received while no request was out: (hidden" in caplog.text
+    assert b"plain".hex(" ").upper() in caplog.text
+
+
+async def test_parity_is_checked_and_other_programs_are_kept_out(terminal):
+    wire = wire_on(terminal[1], parity="even")
+    other = os.open(terminal[1], os.O_RDWR | os.O_NOCTTY)
+    await wire.open()
+    flags, barred = termios.tcgetattr(other)[0], fcntl.ioctl(other, TIOCGEXCL, bytes(4))
+    wire.close()
+    still_barred = fcntl.ioctl(other, TIOCGEXCL, bytes(4))
+    os.close(other)
+    assert flags & (termios.INPCK | termios.PARMRK | termios.IGNPAR) == termios.INPCK | termios.PARMRK
+    assert any(barred) and not any(still_barred)
+
+
+async def test_sound_bytes_pass_the_parity_check_unchanged(terminal):
+    reply = b"\xff\x00\xff\xff\xff\x01\n"
+    assert await exchange(terminal, reply, parity="odd") == reply
+
+
+def test_a_damaged_byte_makes_its_frame_longer_however_the_stream_is_cut():
+    marked = b"a\xff\xff\xff\x00b\xff\xffc"
+    for cut in range(len(marked)):
+        marks = ParityMarks()
+        assert marks.unescape(marked[:cut]) + marks.unescape(marked[cut:]) == b"a\xff\xff\x00b\xffc"
+
+
+async def test_a_port_without_an_rs485_mode_says_so_and_is_freed(terminal):
+    with pytest.raises(LinkDown, match="no RS-485 mode"):
+        await wire_on(terminal[1], rs485=True).open()
+    assert await exchange(terminal, b"fine\n") == b"fine\n"

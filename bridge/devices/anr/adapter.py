@@ -19,6 +19,7 @@ from bridge.model.waveforms import Channel, Waveform
 
 _MEMORY_SIZE = 0x1A0D
 _DATE, _WEEKDAY, _TIME = 0x1A21, 0x1A24, 0x1A25
+_LAST_WORD_OF_A_SAMPLE = 0x1AAC  # and of no setting
 _OFF, _ALWAYS_ON = 0, 5
 _MOST_WRITTEN = 4
 _WORDS_PER_VARIABLE = 0x100  # in the spaces that look inside a variable
@@ -26,6 +27,8 @@ _MIDNIGHT_MARGIN = timedelta(seconds=2)
 
 
 class AnrAdapter(ModbusAdapter):
+    """Reads and writes an ABB ANR-LAN."""
+
     CODECS = CODECS
     LOGS = dict.fromkeys(ARCHIVES, LogKind.DATA)
     DRAINED_LOGS = frozenset(ARCHIVES)
@@ -75,16 +78,28 @@ class AnrAdapter(ModbusAdapter):
 
     async def write_relay(self, change: Change) -> None:
         """An output is switched through its function, which must not wipe out an alarm or pulse function."""
-        name, rule = change.field.point.name, change.rule
+        name = change.field.point.name
+        rule = change.rule
         advice = f"Nothing was sent. To switch it anyway, write on or off to io_setup.{name}_function"
         try:
             (function,) = words(await self.read_cells("holding", rule.at, 1))
         except Unsupported:
             raise Refused(f"the meter does not tell what drives {name}. {advice}") from None
+        shows_samples = await self._shows_parts_of_samples()
         is_on = (await self.read_raw("io", name))[name]
+        if shows_samples or await self._shows_parts_of_samples():  # twice, since a refusal may be a passing one
+            raise Refused(f"the meter shows its stored samples in place of what drives {name}. {advice}")
         if function != (_ALWAYS_ON if is_on else _OFF):
             raise Refused(f"{name} is driven by an alarm or pulse function. {advice}")
         await self.send(rule.space, rule.at, pack_words(_ALWAYS_ON if change.raw else _OFF))
+
+    async def _shows_parts_of_samples(self) -> bool:
+        """Each output's function shares its address with the last word of a stored sample, which is mostly 0."""
+        try:
+            await self.read_cells("holding", _LAST_WORD_OF_A_SAMPLE, 1)
+        except Unsupported:
+            return False
+        return True
 
     async def write_sample_list(self, change: Change) -> None:
         await self.send(change.rule.space, change.rule.at, change.raw)

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 
-from bridge.devices.anr.encodings import SAMPLED, integer, wall_clock, words
+from bridge.devices.anr.encodings import SAMPLED, extreme_magnitudes, integer, wall_clock, words
 from bridge.devices.anr.readers import ArchiveReader, PageReader, RecordReader, requests
 from bridge.devices.base import Adapter
 from bridge.model import NotGood, Quality, Value
@@ -43,7 +43,12 @@ class QuarterHourReader(RecordReader):
 
 
 class EnergyReader(QuarterHourReader):
-    name, heading, next_command, pause = "energy", (0x1600, 5), 0x1A92, RESTART_SECONDS
+    """The active and reactive energy of each quarter hour."""
+
+    name = "energy"
+    heading = (0x1600, 5)
+    next_command = 0x1A92
+    pause = RESTART_SECONDS
     body = requests((0x1605, 8))
 
     def decode(self, body: bytes) -> Mapping[str, Value]:
@@ -52,7 +57,11 @@ class EnergyReader(QuarterHourReader):
 
 
 class HarmonicsReader(QuarterHourReader):
-    name, heading, next_command = "harmonics", (0x1660, 5), 0x1A94
+    """The harmonics of each quarter hour."""
+
+    name = "harmonics"
+    heading = (0x1660, 5)
+    next_command = 0x1A94
     body = requests((0x1665, 4 * _LOW_ORDERS * len(_CHANNELS)), (0x1900, 4 * _HIGH_ORDERS * len(_CHANNELS)))
 
     def decode(self, body: bytes) -> Mapping[str, Value]:
@@ -65,7 +74,11 @@ class HarmonicsReader(QuarterHourReader):
 
 
 class SamplesReader(RecordReader):
-    name, heading, next_command = "samples", (0x19A3, 7), 0x1A95
+    """The live values that the meter stores at an interval."""
+
+    name = "samples"
+    heading = (0x19A3, 7)
+    next_command = 0x1A95
     body = requests((0x1A4D, 4 * len(SAMPLED)), (0x2DB6, 8))
 
     def decode(self, body: bytes) -> Mapping[str, Value]:
@@ -81,7 +94,11 @@ class SamplesReader(RecordReader):
 
 
 class CountersReader(RecordReader):
-    name, heading, next_command = "counters", (0x1F40, 7), 0x1A98
+    """The energy totals and pulse counters that the meter stores at an interval."""
+
+    name = "counters"
+    heading = (0x1F40, 7)
+    next_command = 0x1A98
     body = requests((0x1F48, 16), (0x2E18, 32))
 
     def decode(self, body: bytes) -> Mapping[str, Value]:
@@ -93,7 +110,12 @@ class CountersReader(RecordReader):
 
 
 class ExtremesReader(PageReader):
-    name, heading, next_command, blocks = "min_max", (0x1B30, 7), 0x1A93, 10
+    """The minima and maxima of each interval, ten to a page."""
+
+    name = "min_max"
+    heading = (0x1B30, 7)
+    next_command = 0x1A93
+    blocks = 10
 
     async def read_block(self, position: int) -> tuple[int, Mapping[str, Value]] | None:
         start = 0x1B47 + 100 * position
@@ -103,6 +125,8 @@ class ExtremesReader(PageReader):
         body = b"".join([await self._read(*request) for request in requests((start + 4, 8 * len(_EXTREMES)))])
         counts = iter(_integers(body))
         pairs = {name: [next(counts) / 1000, next(counts) / 1000] for name in _EXTREMES}
+        for name in (name for name in pairs if name.startswith(("current", "apparent"))):
+            pairs[name] = list(extreme_magnitudes(*pairs[name]))
         pairs["power_factor"] = _power_factors(await self._read(0x2B73 + 52 * position, 4))
         return number, {
             f"{group}.{name}": value if any(pair) else None

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bridge.mapping import Context, Scale
+from bridge.mapping.context import input_limits
 
 LAST_MONTHLY_FIRMWARE = (11, 15)
 
 _FOUR_WIRE = 0
-_FULL_SCALE_VOLTS, _FULL_SCALE_AMPS = 750, 6  # at the terminals; only for display ranges
+_LARGEST_RATIO = 9999
+_FULL_SCALE_VOLTS, _FULL_SCALE_AMPS = 750, 6  # at the terminals
 _VERSION = re.compile(r"\w+\.([0-9]{2})\.?([0-9]{2})")
 _VERSION_WITHOUT_SUB = re.compile(r"\w+\.(?:00)?([0-9]{2})")
 _DOUBLE_UNITS = (Fraction(1, 1000), Fraction(1), Fraction(1000))  # Wh, kWh and MWh
@@ -20,9 +22,11 @@ _LEAST_WATT_HOURS = 10
 
 @dataclass(frozen=True, slots=True)
 class Setup:
+    """The settings and options of an ANR-LAN that decide which of its points apply."""
+
     wiring: int
-    pt_ratio: float
-    ct_ratio: float
+    pt_ratio: float | None
+    ct_ratio: float | None
     options: frozenset[str]
     """Of `bidirectional`, `harmonics` and `time_bands`."""
     fitted: Mapping[str, int]
@@ -52,7 +56,10 @@ def context_for(setup: Setup, base: Context) -> Context:
     if setup.double_unit:
         conditions.add("double_unit")
     scales = {"double_unit": Scale(setup.double_unit)} if setup.double_unit else {}
-    return replace(base, conditions=frozenset(conditions), scales=scales, unit_ranges=_unit_ranges(setup))
+    pt_ratio, ct_ratio = (max(ratio or _LARGEST_RATIO, 1) for ratio in (setup.pt_ratio, setup.ct_ratio))
+    limits = input_limits(_FULL_SCALE_VOLTS * pt_ratio, 2 * _FULL_SCALE_AMPS * ct_ratio)
+    ranges = _unit_ranges(setup)
+    return replace(base, conditions=frozenset(conditions), scales=scales, unit_ranges=ranges, unit_limits=limits)
 
 
 def tariff_layout(version: str, sub_version: int) -> str | None:
@@ -79,7 +86,8 @@ def _sub_version(word: int) -> int:
 
 
 def _unit_ranges(setup: Setup) -> dict[str, tuple[float, float]]:
-    volts, amps = _FULL_SCALE_VOLTS * setup.pt_ratio, _FULL_SCALE_AMPS * setup.ct_ratio
+    volts = _FULL_SCALE_VOLTS * (setup.pt_ratio or 1)
+    amps = _FULL_SCALE_AMPS * (setup.ct_ratio or 1)
     watts = math.ceil(math.sqrt(3) * volts * amps)
     ranges: dict[str, tuple[float, float]] = {"V": (0, volts), "A": (0, amps), "VA": (0, watts)}
     ranges |= dict.fromkeys(("W", "var"), (-watts, watts)) | dict.fromkeys(("kWh", "kvarh"), (0, 10**11))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from bridge.mapping import Codec, Context, Raw
-from bridge.model import Flaw, InvalidValue, NotGood, Quality
+from bridge.model import Flaw, InvalidValue, NotGood, Quality, Value
 from bridge.model.errors import suggestion
 from bridge.model.times import to_utc
 
@@ -133,7 +133,29 @@ def _never_read(_raw: Raw, _needs: tuple[Raw, ...], _context: Context) -> None:
     raise NotGood(Quality.NOT_APPLICABLE)
 
 
+def extreme_magnitudes(low: float, high: float) -> tuple[float, float]:
+    """The least and the greatest size of a value that went from `low` to `high`. One that changed sign passed 0."""
+    sizes = abs(low), abs(high)
+    return 0.0 if low < 0 < high else min(sizes), max(sizes)
+
+
+def _stamp_of_least(raw: Raw, needs: tuple[Raw, ...], context: Context) -> Value:
+    low, high, stamp_of_high = needs
+    if low < 0 < high:
+        raise NotGood(Quality.NOT_APPLICABLE)
+    return _decode_stamp(stamp_of_high if abs(high) < abs(low) else raw, (), context)
+
+
+def _stamp_of_greatest(raw: Raw, needs: tuple[Raw, ...], context: Context) -> Value:
+    low, high, stamp_of_low = needs
+    return _decode_stamp(stamp_of_low if abs(low) > abs(high) else raw, (), context)
+
+
 CODECS = {
+    "least_magnitude": Codec(lambda low, needs, _: extreme_magnitudes(low, needs[0])[0] / 1000),
+    "greatest_magnitude": Codec(lambda high, needs, _: extreme_magnitudes(needs[0], high)[1] / 1000),
+    "stamp_of_least": Codec(_stamp_of_least),
+    "stamp_of_greatest": Codec(_stamp_of_greatest),
     "model": Codec(lambda *_: "ANR-LAN"),  # no variable holds it; `connect` has checked that the meter is one
     "stamp": Codec(_decode_stamp),
     "clock": Codec(_decode_clock, _encode_clock),

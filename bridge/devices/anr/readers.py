@@ -19,6 +19,8 @@ _GAP_SEVERITY = 500
 
 
 class Heading(NamedTuple):
+    """What tells one record or page from the next: the meter's serial number, and the record's first words."""
+
     serial: str
     data: bytes
 
@@ -37,6 +39,8 @@ def requests(*runs: tuple[int, int]) -> list[tuple[int, int]]:
 
 
 class ArchiveReader(LogReader):
+    """Reads one archive of an ANR-LAN, which means deleting its records."""
+
     deletes = True
     name: ClassVar[str]
     heading: ClassVar[tuple[int, int]]
@@ -50,17 +54,21 @@ class ArchiveReader(LogReader):
         """The cursor behind all that the meter showed at the last fetch. Nothing else may be released."""
         self._released: Cursor | None = None
 
-    async def release(self, cursor: Cursor) -> None:
-        finished, self._finished = self._finished, None
-        if finished == cursor and (await self._read_heading()).key == cursor["heading"]:
-            await self._meter.store(self._meter.mapping.spaces["holding"], self.next_command, pack_words(1))
-            self._released = cursor
+    async def release(self, cursor: Cursor) -> bool:
+        finished = self._finished
+        self._finished = None
+        if finished != cursor or (await self._read_heading()).key != cursor["heading"]:
+            return False
+        await self._meter.store(self._meter.mapping.spaces["holding"], self.next_command, pack_words(1))
+        self._released = cursor
+        return True
 
     def _all_stored(self, cursor: Cursor) -> LogSlice:
         """Asks for a release, unless the meter has just acknowledged one and shows the same as before."""
-        is_stuck, self._released = self._released == cursor, None
+        is_stuck = self._released == cursor
+        self._released = None
         self._finished = cursor
-        return LogSlice((), cursor, more=not is_stuck, pause=self.pause)
+        return LogSlice((), cursor, more=not is_stuck, pause=self.pause, deletable=not is_stuck)
 
     async def _read(self, start: int, count: int) -> bytes:
         return await self._meter.read_cells("holding", start, count)
@@ -111,7 +119,8 @@ class RecordReader(ArchiveReader):
     def decode(self, body: bytes) -> Mapping[str, Value]: ...
 
     async def fetch(self, cursor: Cursor | None) -> LogSlice:
-        self._finished, cursor = None, cursor or {}
+        self._finished = None
+        cursor = cursor or {}
         stored = await self._stored_records()
         if not stored:
             return LogSlice((), cursor, more=False, remaining=0)
@@ -124,12 +133,15 @@ class RecordReader(ArchiveReader):
             return self._all_stored(cursor)
         records = self._records(heading, cursor, cursor.get("sequence", -1) + 1, self.decode(body))
         self._finished = _cursor_after(heading, records[-1]) | {"digest": digest}
-        return LogSlice(records, self._finished, more=stored > 1, remaining=stored - 1, pause=self.pause)
+        return LogSlice(
+            records, self._finished, more=stored > 1, remaining=stored - 1, pause=self.pause, deletable=True
+        )
 
     async def _read_body(self, heading: Heading) -> bytes | None:
         """None while parts are still to come, or if the record was overwritten while it was being read."""
         if heading != self._begun:
-            self._begun, self._parts = heading, []
+            self._begun = heading
+            self._parts = []
         for request in self.body[len(self._parts) :][:_REQUESTS_PER_SLICE]:
             self._parts.append(await self._read(*request))
         if len(self._parts) < len(self.body):
@@ -148,7 +160,8 @@ class PageReader(ArchiveReader):
         """Its number and values; None if it is empty."""
 
     async def fetch(self, cursor: Cursor | None) -> LogSlice:
-        self._finished, cursor = None, cursor or {}
+        self._finished = None
+        cursor = cursor or {}
         heading = await self._read_heading()
         position = cursor["blocks"] if cursor.get("heading") == heading.key else 0
         # Asked before the block is read, or one that is filled in between would be passed over.

@@ -41,11 +41,11 @@ async def _identity(meter: Adapter) -> dict[str, Raw]:
     except Unsupported:
         identity = {}
     if identity.get("memory_size") not in _MEMORY_SIZES:
-        raise WrongModel(f"it is configured as an ANR-LAN, but {await _stranger(meter)} answers")
+        raise WrongModel(f"it is configured as an ANR-LAN, but {await _other_model(meter)} answers")
     return identity
 
 
-async def _stranger(meter: Adapter) -> str:
+async def _other_model(meter: Adapter) -> str:
     """The PM175 is the only other model that speaks Modbus TCP itself."""
     with contextlib.suppress(Unsupported):
         if words(await meter.read_cells("holding", _SATEC_MODEL_ID, 2)) == (PM175_ID, 0):
@@ -96,10 +96,10 @@ async def _energy_in_both_forms(meter: Adapter) -> tuple[int, float]:
     return sum(struct.unpack(">4Q", integers)), sum(struct.unpack(">4d", doubles))
 
 
-async def _ratios(meter: Adapter) -> list[float]:
-    """The meter applies them itself. The bridge needs them only for the ranges that it shows."""
+async def _ratios(meter: Adapter) -> list[float | None]:
+    """The meter applies them itself. The bridge needs them only for ranges and limits."""
     try:
         ratios = await meter.read_raw("setup", "pt_ratio", "ct_ratio")
     except Unsupported:
-        return [1, 1]
-    return [round(ratio, 2) if 0.005 < ratio < 10_000 else 1 for ratio in ratios.values()]
+        return [None, None]
+    return [round(ratio, 2) if 0.005 < ratio < 10_000 else None for ratio in ratios.values()]

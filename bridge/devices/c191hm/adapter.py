@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from bridge.devices.changes import Change
-from bridge.devices.satec.limits import limit_codec
+from bridge.devices.satec.limits import SETPOINT_LIMIT, limit_codec
 from bridge.devices.satec.modbus import (
     AVERAGING_BUFFER,
     BASIC_SETUP,
@@ -58,9 +58,12 @@ _SCALED_TABLES = {
 
 
 class C191hmAdapter(SatecModbusAdapter):
+    """Reads and writes a SATEC C191HM."""
+
     CODECS: ClassVar[Mapping[str, Codec]] = {
         **BASIC_SET_CODECS,
         "scaled_limit": limit_codec(scaled=True, signed=_IMPORT_AND_EXPORT_TRIGGERS),
+        SETPOINT_LIMIT: limit_codec(scaled=True, signed=_IMPORT_AND_EXPORT_TRIGGERS, may_be_clipped=True),
         "version": Codec(lambda raw, _needs, _context: f"{raw // 100}.{raw % 100:02}"),
         "model": Codec(lambda _raw, _needs, _context: "C191HM"),  # it has no model ID; `connect` does what it can
     }
@@ -92,8 +95,9 @@ class C191hmAdapter(SatecModbusAdapter):
         return self.context_for(self.config, scaling)
 
     async def _identify(self) -> None:
-        if await self.optional_setting(AVERAGING_BUFFER, absent=0) not in C191HM_AVERAGING_BUFFERS:
-            raise WrongModel(f"it is configured as a C191HM, but {await self.stranger()} answers")
+        buffer = await self.optional_setting(AVERAGING_BUFFER, absent=0)
+        if buffer not in C191HM_AVERAGING_BUFFERS or await self.is_pm172():
+            raise WrongModel(f"it is configured as a C191HM, but {await self.other_model()} answers")
 
     async def send(self, space: Space, address: int, data: bytes) -> None:
         try:

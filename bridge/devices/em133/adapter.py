@@ -4,7 +4,7 @@ from collections import abc
 from datetime import UTC, datetime
 from typing import ClassVar
 
-from bridge.config.lines import DeviceConfig
+from bridge.config.lines import DeviceConfig, LineConfig
 from bridge.devices.base import Adapter
 from bridge.devices.changes import Change
 from bridge.devices.em133.cells import CELL, widen
@@ -21,11 +21,15 @@ MODEL_ID = 13330
 
 _LAST_IDENTITY_POINT = 0xFF5B  # the overload of the current inputs, which is never 0
 _LAST_TIME = 2_145_916_799
+_ENERGY_DECIMALS, _MOST_ENERGY_DECIMALS, _UNUSED = 0x8711, 3, 0xFFFF
+_SHORTEST_PERIODS = {9600: 5.0, 19200: 2.0}
 _FACTORY_SCALES = 144, 2
 _SIXTEEN_ONES = (0xFFFF).to_bytes(CELL)
 
 
 class Em133Adapter(Adapter):
+    """Reads and writes a SATEC EM133."""
+
     HAS_SCALED_REGISTERS = True
     CODECS: ClassVar[abc.Mapping[str, Codec]] = {
         "model": Codec(lambda raw, _needs, _context: "EM133" if raw == MODEL_ID else f"model {raw}"),
@@ -36,13 +40,18 @@ class Em133Adapter(Adapter):
         super().__init__(link, config, mapping)
         assert isinstance(link, MessagingLink)
         self._messenger = link.messenger(config)
-        self._messenger.on_stall = self.note_lapse
+        self._messenger.on_stall = self.note_missed_request
         self._plain = Form.LONG if capacity(config.buffer_size, Form.LONG) else Form.SHORT
 
     @classmethod
     def typical_context(cls, config: DeviceConfig) -> Context:
         usual = Scaling("4LN3", 1, 5, voltage_scale=828, current_overload=2, unbalance_step=0.1)
         return satec_context(cls.base_context(config), usual)
+
+    @classmethod
+    def shortest_default_period(cls, line: LineConfig) -> float:
+        """Every seven points take two exchanges of whole buffers."""
+        return _SHORTEST_PERIODS.get(line.baud or 0, 0) if line.protocol == "profibus-dp" else 0
 
     async def probe(self) -> None:
         await self._messenger.channel.open()
@@ -68,8 +77,19 @@ class Em133Adapter(Adapter):
             high_resolution=bool(resolution),
             max_frequency=500 if await self._optional("setup", "nominal_frequency", absent=50) == 400 else 100,
             energy_roll=energy_roll(await self._optional("setup", "energy_roll", absent=5)),
+            energy_decimals=await self._energy_decimals(),
         )
         return satec_context(self.base_context(self.config), scaling)
+
+    async def _energy_decimals(self) -> int:
+        """Only later firmware has the option."""
+        try:
+            decimals = int.from_bytes(await self.read_cells("short", _ENERGY_DECIMALS, 1))
+        except Unsupported:
+            return 0
+        if decimals > _MOST_ENERGY_DECIMALS and decimals != _UNUSED:
+            raise MeterError(f"its option for the decimals of energies reads {decimals}, so their unit is unknown")
+        return 0 if decimals == _UNUSED else decimals
 
     async def _identify(self) -> None:
         try:

@@ -16,7 +16,8 @@ _CLIPPED_LOW, _CLIPPED_HIGH = -0x8000_0000, 0x7FFF_FFFF
 
 def widen(response: Message, signed: Container[int], scaling: Scaling | None) -> bytes:
     """`signed` holds the point IDs of signed values. Scaled data needs `scaling`."""
-    size, cells = response.form.size, []
+    size = response.form.size
+    cells = []
     for index in range(len(response.data) // size):
         point = response.point + index
         raw = int.from_bytes(response.data[index * size :][:size], signed=size == CELL or point in signed)

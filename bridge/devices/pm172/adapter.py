@@ -1,9 +1,10 @@
 """The PM172: its identity and scales, and the writes that take more than storing a value."""
 
+import contextlib
 from collections import abc
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import ClassVar
 
 from bridge.config.lines import DeviceConfig
@@ -14,12 +15,13 @@ from bridge.devices.pm172.logs import LOG_KINDS, open_log
 from bridge.devices.pm172.meter import Pm172
 from bridge.devices.pm172.partitions import choose_parameters, reallocate
 from bridge.devices.satec.context import satec_context
+from bridge.devices.satec.daylight_saving import meter_zone
 from bridge.devices.satec.ports import narrowed
 from bridge.devices.satec.quantities import quantity_of
 from bridge.devices.satec.scaling import LINE_TO_NEUTRAL, OPEN_DELTA, Scaling, basic_setup, energy_roll
 from bridge.mapping import Bundle, Codec, Context
 from bridge.model import LogKind, Refused, Unsupported, WriteClass, WrongModel
-from bridge.model.times import local_seconds
+from bridge.model.times import has_daylight_saving, local_seconds
 
 _ABSENT = 65535  # what a PM172P shows in a setup register that only the PM172E has
 _FIRMWARE = range(400, 500)
@@ -32,6 +34,8 @@ _FIRST_TRIGGER, _CONDITION_CELLS, _CONDITIONS = 1, 5, 4
 
 
 class Pm172Adapter(Pm172):
+    """Reads and writes a SATEC PM172."""
+
     CODECS: ClassVar[abc.Mapping[str, Codec]] = CODECS
     LOGS: ClassVar[abc.Mapping[str, LogKind]] = LOG_KINDS
 
@@ -43,7 +47,8 @@ class Pm172Adapter(Pm172):
 
     async def connect(self) -> Context:
         firmware = (await self.read_cells("version", 0, 1)).rstrip(b"\0").decode()
-        if not firmware.isdigit() or int(firmware) not in _FIRMWARE:
+        version = firmware[:3] if len(firmware) == 5 else firmware  # from 4.93.2 on, the build number follows
+        if not firmware.isdigit() or int(version) not in _FIRMWARE:
             raise WrongModel(f"it is configured as a PM172 (firmware 400 to 499), but firmware {firmware} answers")
         setup = basic_setup(*await self.read_registers(_BASIC_SETUP, 3))
         options = await self._optional_setting(_OPTIONS, absent=0)
@@ -51,12 +56,18 @@ class Pm172Adapter(Pm172):
             await self.lock_if_open()
             self._lock_is_checked = True
         roll = await self._optional_setting(_ENERGY_ROLL, absent=_ABSENT)
-        daylight_saving = await self._optional_setting(_DAYLIGHT_SAVING, absent=1)
         base = self.base_context(self.config)
         if roll == _ABSENT and not await self._keeps_energy():
             base = replace(base, conditions=base.conditions | {MODEL_P})
         scaling = _scaling(*setup, options=options, roll=roll)
-        return satec_context(base, scaling, daylight_saving=bool(daylight_saving))
+        return satec_context(base, scaling, await self._zone(base.zone))
+
+    async def _zone(self, zone: tzinfo) -> tzinfo:
+        enabled, rule = await self._optional_setting(_DAYLIGHT_SAVING, absent=1), list[int]()
+        if enabled and has_daylight_saving(zone):
+            with contextlib.suppress(Unsupported):
+                rule += await self.read_registers(_DAYLIGHT_SAVING + 1, 6)
+        return meter_zone(zone, enabled, rule)
 
     async def _keeps_energy(self) -> bool:
         """A second opinion, since taking a PM172E for a PM172P would hide its energies."""

@@ -1,6 +1,7 @@
 """The conversions that mappings/pm172/ names."""
 
 from datetime import datetime
+from functools import lru_cache
 
 from bridge.devices.satec.catalogue import Catalogue, catalogue
 from bridge.devices.satec.limits import limit_codec
@@ -22,6 +23,7 @@ _LAG_AND_LEAD = (0x0F04, 0x0F05, 0x1404, 0x1405)
 _LIMIT = limit_codec(scaled=False)
 
 
+@lru_cache(maxsize=64)
 def points_of(context: Context) -> Catalogue:
     return catalogue(load_mapping("pm172"), context, _locate)
 

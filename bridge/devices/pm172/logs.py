@@ -27,7 +27,10 @@ LOG_KINDS = {"events": LogKind.EVENT} | dict.fromkeys([*_DATA_LOGS, *_PROFILE_LO
 
 
 class EventReader(WindowReader):
-    window_size, windows = 8, 6
+    """The PM172's event log."""
+
+    window_size = 8
+    windows = 6
 
     def __init__(self, meter: Pm172) -> None:
         super().__init__(meter, _CONTROLS, _EVENT_WINDOWS)
@@ -40,16 +43,20 @@ class EventReader(WindowReader):
 class DataReader(WindowReader):
     """A data log, or with `file` one register's part of a profile."""
 
-    window_size, periodic = 24, True
+    window_size = 24
+    periodic = True
 
     def __init__(self, meter: Pm172, partition: int, file: int | None = None) -> None:
         if file is None:
-            control, window = _CONTROLS + _CONTROL_SIZE * partition, _DATA_WINDOWS + self.window_size * (partition - 1)
+            control = _CONTROLS + _CONTROL_SIZE * partition
+            window = _DATA_WINDOWS + self.window_size * (partition - 1)
         else:
             _, controls, windows = _PROFILES[partition]
-            control, window = controls + _CONTROL_SIZE * file, windows + self.window_size * file
+            control = controls + _CONTROL_SIZE * file
+            window = windows + self.window_size * file
         super().__init__(meter, control, window)
-        self._partition, self._file = partition, file
+        self._partition = partition
+        self._file = file
         self._register: int | None = None
         self._point_ids: tuple[int, ...] = ()
 
@@ -82,7 +89,8 @@ class ProfileReader(LogReader):
     """The meter keeps one file for each tariff register. They are read in turn, and the cursor marks each."""
 
     def __init__(self, meter: Pm172, partition: int) -> None:
-        self._meter, self._partition = meter, partition
+        self._meter = meter
+        self._partition = partition
         self._readers = {file: DataReader(meter, partition, file) for file in _PROFILE_FILES}
         self._waiting: list[int] = []
         self._handed_over: Cursor | None = None

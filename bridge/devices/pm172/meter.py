@@ -9,7 +9,7 @@ from bridge.devices.pm172.registers import needs_model_e, run_of, write_request
 from bridge.devices.pm172.tables import ROW_STEP, TABLES, PartitionRow
 from bridge.links.satec_ascii import IllegalOperation, SatecAsciiLink
 from bridge.mapping import Space, Span
-from bridge.mapping.gathering import AssignableArea
+from bridge.mapping.assignable import AssignableArea
 from bridge.model import ConfigError, NoResponse, Refused, Unsupported
 from bridge.protocols.satec_ascii import CLOCK, RESTART, Request
 
@@ -17,6 +17,8 @@ _PASSWORD = 0xFF00
 
 
 class Pm172(Adapter):
+    """The part of the adapter that the log readers use."""
+
     ASSIGNABLE = AssignableArea("direct", data_start=0x8000, map_start=0x8100, size=120, per_request=30)
 
     link: SatecAsciiLink

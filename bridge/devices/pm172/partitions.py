@@ -17,6 +17,8 @@ _LONGEST_SILENCE = 6.0  # it takes a second to arrange 128 of its 512 kB
 
 @dataclass(frozen=True, slots=True)
 class Partition:
+    """The part of the meter's memory that holds one log."""
+
     number: int
     """0 is the event log."""
     size: int

@@ -14,17 +14,22 @@ from typing import ClassVar, NamedTuple
 
 from bridge.devices.logs import Cursor, LogReader, LogSlice
 from bridge.devices.pm172.meter import Pm172
+from bridge.devices.pm172.partitions import read_partition
 from bridge.model import Busy, LogKind, LogRecord, MeterError, Unsupported
 from bridge.model.times import format_time, parse_time, to_utc, wall_time
 
 _SEQUENCES = 65536
 _POINTER = 6
+_WRAPS = 1
+_PARTITION_CONTROLS = range(0xA100, 0xA148, 8)
 _EMPTY, _CORRUPT, _READ_ERROR = 1 << 8, 1 << 9, 1 << 15
 _SLICE_SECONDS, _SLICE_RECORDS = 0.1, 24
 _GAP_SEVERITY = 600
 
 
 class Status(NamedTuple):
+    """A log's control registers: how many records it holds, and their sequence numbers."""
+
     flags: int
     stored: int
     unread: int
@@ -85,6 +90,8 @@ class _Transfer:
 
 
 class WindowReader(LogReader):
+    """Reads one log of a PM172 through the registers that show its next record."""
+
     window_size: ClassVar[int]
     windows: ClassVar[int] = 1
     """How many lie in a row, each giving the next record."""
@@ -92,8 +99,11 @@ class WindowReader(LogReader):
     """No two of its records share a moment."""
 
     def __init__(self, meter: Pm172, control: int, window: int) -> None:
-        self.meter, self._control, self._window = meter, control, window
+        self.meter = meter
+        self._control = control
+        self._window = window
         self._transfer: _Transfer | None = None
+        self._is_full = False
 
     async def prepare(self) -> None:
         """Reads what `decode` needs, at the start of each transfer."""
@@ -103,7 +113,8 @@ class WindowReader(LogReader):
 
     async def fetch(self, cursor: Cursor | None) -> LogSlice:
         last = Mark.parse(cursor) if cursor else None
-        transfer, self._transfer = self._transfer, None
+        transfer = self._transfer
+        self._transfer = None
         if transfer is None or transfer.last != last:
             transfer = await self._position(last)
         elif not transfer.remaining:
@@ -119,11 +130,13 @@ class WindowReader(LogReader):
             if not records:
                 raise
         new_cursor = transfer.last.cursor() if transfer.last else {}
-        return LogSlice(records, new_cursor, transfer.remaining > 0, transfer.remaining)
+        return LogSlice(records, new_cursor, transfer.remaining > 0, transfer.remaining, is_full=self._is_full)
 
     async def _position(self, last: Mark | None, *, trusted: bool = False) -> _Transfer:
         """`trusted`: the last record was seen in this log before, so an unchanged status needs no second look."""
         status = Status(*await self.meter.read_registers(self._control, len(Status._fields)))
+        may_be_full = status.stored and not status.flags & _WRAPS and self._control in _PARTITION_CONTROLS
+        self._is_full = bool(may_be_full) and status.stored >= await self._capacity() > 0
         if not status.stored or (trusted and last and status.next == last.following and not status.unread):
             return _Transfer(last, status.next, 0)
         await self.prepare()
@@ -136,6 +149,9 @@ class WindowReader(LogReader):
             return _Transfer(last, last.following, status.count_from(last.sequence) - 1)
         await self._seek(status.oldest, None)
         return _Transfer(last, status.oldest, status.stored, replaced=True)
+
+    async def _capacity(self) -> int:
+        return (await read_partition(self.meter, _PARTITION_CONTROLS.index(self._control))).records
 
     async def _seek(self, sequence: int, pointer: int | None) -> None:
         if sequence == pointer:
@@ -158,7 +174,8 @@ class WindowReader(LogReader):
         return entries
 
     def _accept(self, transfer: _Transfer, entry: Entry) -> list[LogRecord]:
-        last, check = transfer.last, entry.check
+        last = transfer.last
+        check = entry.check
         if check is None:
             moment = last.time if last else datetime.now(UTC)
             records = [self.gap(entry.sequence, moment, f"Record {entry.sequence} is corrupt in the meter")]
@@ -169,7 +186,9 @@ class WindowReader(LogReader):
         if last and (transfer.replaced or entry.sequence != last.following):
             records.insert(0, self.gap(last.following, moment, _loss(last, entry.sequence, moment, transfer.replaced)))
         transfer.last = Mark.parse(Mark(entry.sequence, check, moment).cursor())
-        transfer.due, transfer.remaining, transfer.replaced = transfer.last.following, transfer.remaining - 1, False
+        transfer.due = transfer.last.following
+        transfer.remaining = transfer.remaining - 1
+        transfer.replaced = False
         return records
 
     def gap(self, sequence: int, moment: datetime, text: str) -> LogRecord:

@@ -12,6 +12,8 @@ ROW_STEP = 0x100
 
 @dataclass(frozen=True, slots=True)
 class Table:
+    """A setup table that has its own request type, and is read and written by rows."""
+
     letter: str
     row_size: int
     """In bytes, without the key."""
@@ -33,6 +35,8 @@ class Table:
 
 
 class PartitionRow(NamedTuple):
+    """A row of the table that divides the memory among the logs."""
+
     size: int
     records: int
     record_size: int

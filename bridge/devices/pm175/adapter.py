@@ -1,24 +1,25 @@
-"""The PM175: its identity and scales, its password, and the writes that take more than storing a value."""
+"""The PM175: its scales, its password, and the writes that take more than storing a value."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import ClassVar
 
 from bridge.config.lines import DeviceConfig
 from bridge.devices.changes import Change
 from bridge.devices.logs import LogReader
-from bridge.devices.pm175.codecs import CODECS, MODEL_ID
+from bridge.devices.pm175.codecs import CODECS
 from bridge.devices.pm175.files import ERASE_FILE, FILE_REQUEST
 from bridge.devices.pm175.logs import LOG_KINDS, open_log
+from bridge.devices.pm175.meter import Pm175
 from bridge.devices.pm175.waveforms import capture
+from bridge.devices.satec.daylight_saving import meter_zone
 from bridge.devices.satec.modbus import (
     BASIC_SETUP,
     ENERGY_ROLL,
-    SatecModbusAdapter,
 )
-from bridge.devices.satec.registers import long_words, position, unsigned_long
-from bridge.devices.satec.scaling import Scaling, basic_setup, energy_roll
+from bridge.devices.satec.registers import long_words, position
+from bridge.devices.satec.scaling import LINE_TO_NEUTRAL, Scaling, basic_setup, energy_roll
 from bridge.links.modbus import IllegalFunction
 from bridge.mapping import Codec, Context, Space
 from bridge.model import (
@@ -29,31 +30,29 @@ from bridge.model import (
     LogRecord,
     Point,
     Refused,
-    Unsupported,
     Value,
-    WrongModel,
 )
-from bridge.model.times import local_seconds
+from bridge.model.times import has_daylight_saving, local_seconds
 
-_VOLTAGE_SCALE = 242
+_VOLTAGE_SCALE, _CURRENT_SCALE, _LARGEST_CURRENT_SCALE, _RATED_CURRENT = 242, 243, 200, 46116
 _PT_RATIO_FACTOR = 2324
 _OPTIONS, _IS_PROTECTED = 2566, 1 << 12
 _SCALED_REGISTERS = 3584
 _SHORT_PASSWORD, _LONG_PASSWORD = 2575, 44378
 _SET_FLAGS, _CLEAR_FLAGS, _ALL_FLAGS = 44032, 44034, 0xFF
 _OPERATE_RELAYS, _RELEASE_RELAYS, _RELAYS_NOT_REMOTE = 44046, 44050, 44062
+_RELAY_STATES, _PULSE_RELAYS, _KYZ_RELAYS = 44066, 44074, 44078
 _ACTIVE_PORT = 44342
-_IDENTITY = 46080
-_DAYLIGHT_SAVING = 46401
+_DAYLIGHT_SAVING, _CHANGE_OVER_HOURS = 46401, 46410
 _CLOCK = 46416
 
 
-class Pm175Adapter(SatecModbusAdapter):
+class Pm175Adapter(Pm175):
+    """Reads and writes a SATEC PM175."""
+
     CODECS: ClassVar[Mapping[str, Codec]] = CODECS
     LOGS: ClassVar[Mapping[str, LogKind]] = LOG_KINDS
 
-    serial_number: int | None = None
-    """As of the last `connect`."""
     _lock_is_checked = False
 
     @classmethod
@@ -66,7 +65,7 @@ class Pm175Adapter(SatecModbusAdapter):
         return _SCALED_REGISTERS + position(point_id)
 
     async def connect(self) -> Context:
-        await self._identify()
+        await self.identify()
         if self.config.password is not None and not self._lock_is_checked:
             await self._lock_if_left_open()
         wiring, pt_tenths, ct_primary = await self.read_words(BASIC_SETUP, 3)
@@ -75,22 +74,29 @@ class Pm175Adapter(SatecModbusAdapter):
         scaling = Scaling(
             *basic_setup(wiring, pt_tenths, ct_primary, factor),
             voltage_scale=voltage_scale,
-            current_overload=2,
+            current_overload=await self._current_overload(),
+            logged_to_neutral=LINE_TO_NEUTRAL | {"4LL3", "3LL3", "3BLL3"},
             unbalance_step=0.1,
             whole_kilowatts=True,
             energy_roll=energy_roll(await self.optional_setting(ENERGY_ROLL, absent=5)),
         )
-        daylight_saving = await self.optional_setting(_DAYLIGHT_SAVING, absent=1)
-        return self.context_for(self.config, scaling, daylight_saving=bool(daylight_saving))
+        return self.context_for(self.config, scaling, await self._zone())
 
-    async def _identify(self) -> None:
-        try:
-            identity = await self.read_words(_IDENTITY, 4)
-        except Unsupported:
-            raise WrongModel(f"it is configured as a PM175, but {await self.stranger()} answers") from None
-        if (model_id := unsigned_long(identity, 2)) != MODEL_ID:
-            raise WrongModel(f"it is configured as a PM175 (model ID {MODEL_ID}), but model ID {model_id} answers")
-        self.serial_number = unsigned_long(identity, 0)
+    async def _current_overload(self) -> float:
+        """The current scale as a multiple of the input's rated current."""
+        tenths = await self.optional_setting(_CURRENT_SCALE, absent=0)
+        if not 0 < tenths <= _LARGEST_CURRENT_SCALE:
+            return 2
+        rated = await self.optional_setting(_RATED_CURRENT, absent=0)
+        return tenths / 10 / (rated if rated in (1, 5) else 1 if tenths <= 20 else 5)
+
+    async def _zone(self) -> tzinfo:
+        zone = self.base_context(self.config).zone
+        enabled = await self.optional_setting(_DAYLIGHT_SAVING, absent=1)
+        if not (enabled and has_daylight_saving(zone)):
+            return meter_zone(zone, enabled)
+        rule = await self.optional_settings(_DAYLIGHT_SAVING + 1, 6)
+        return meter_zone(zone, enabled, rule, await self.optional_settings(_CHANGE_OVER_HOURS, 2))
 
     async def _lock_if_left_open(self) -> None:
         """The last run could not take the password away if it was killed, or if its write moved the port."""
@@ -104,11 +110,19 @@ class Pm175Adapter(SatecModbusAdapter):
         changes = await super().prepare(values)
         for change in changes:
             _check_shortest(change)
+        changes = [await self._as_pulse(change) for change in changes]
         port = changes[0].field.hints.get("port")
         if port is not None and port == await self.optional_setting(_ACTIVE_PORT, absent=0) + 1:
             # It cuts the link, so the acknowledgement is all that the meter can give.
             return [replace(change, rule=replace(change.rule, confirm=False)) for change in changes]
         return changes
+
+    async def _as_pulse(self, change: Change) -> Change:
+        """A pulse may be over before it can be read back, so the acknowledgement is all that the meter can give."""
+        is_operating = change.rule.via == "relay" and change.raw
+        if is_operating and await self.optional_setting(_PULSE_RELAYS, absent=0) & change.field.bit_mask:
+            return replace(change, rule=replace(change.rule, confirm=False))
+        return change
 
     async def store(self, space: Space, address: int, data: bytes) -> None:
         try:
@@ -135,6 +149,11 @@ class Pm175Adapter(SatecModbusAdapter):
         mask = change.field.bit_mask
         if await self.optional_setting(_RELAYS_NOT_REMOTE, absent=0) & mask:
             raise Refused("the relay is set up to give energy pulses, so it takes no commands")
+        # Every command toggles a relay in KYZ mode, so one whose mode the meter does not tell counts as such.
+        if await self.optional_setting(_KYZ_RELAYS, absent=mask) & mask:
+            (closed,) = await self.read_words(_RELAY_STATES)
+            if bool(closed & mask) == bool(change.raw):
+                return
         await self.send_words(_OPERATE_RELAYS if change.raw else _RELEASE_RELAYS, mask)
 
     async def write_event_flag(self, change: Change) -> None:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from ipaddress import AddressValueError, IPv4Address
 
 from bridge.devices.satec.catalogue import Catalogue, catalogue
-from bridge.devices.satec.limits import limit_codec
+from bridge.devices.satec.limits import SETPOINT_LIMIT, limit_codec
 from bridge.devices.satec.registers import BASIC_SET_CODECS, UPPER_TABLE, locate, long_words
 from bridge.devices.satec.wording import logged_point_codec, time_of_day_codec
 from bridge.mapping import Codec, Context, Raw, load_mapping
@@ -83,7 +83,7 @@ def _waveform_cycles_raw(cycles: int, needs: _Needs, _context: Context) -> int:
 CODECS = {
     **BASIC_SET_CODECS,
     "limit": limit_codec(scaled=False),
-    "scaled_limit": limit_codec(scaled=True),
+    SETPOINT_LIMIT: limit_codec(scaled=True, may_be_clipped=True),
     "point_name": logged_point_codec(points_of, _POINT_IDS),
     "ip_address": Codec(lambda raw, _needs, _context: ip_address(raw), _ip_address_raw),
     "nonzero_ip_address": Codec(lambda raw, _needs, _context: ip_address(raw), _nonzero_ip_address_raw),

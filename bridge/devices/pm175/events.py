@@ -89,7 +89,8 @@ _LOG_CLEARED = 0x6A
 
 
 def describe_event(row: Row, time: datetime, mapping: Mapping, scaling: Scaling) -> LogRecord:
-    cause_id, effect_id = row[_CAUSE], row[_EFFECT]
+    cause_id = row[_CAUSE]
+    effect_id = row[_EFFECT]
     cause, severity = _cause(cause_id, effect_id, mapping)
     effect = _action(effect_id, mapping) if cause_id >> 8 == _SETPOINT_ACTION else _effect(effect_id, mapping)
     details: dict[str, Any] = {"cause": cause, "effect": effect or None, "value": None, "unit": None}

@@ -17,26 +17,32 @@ from bridge.model.times import to_utc, wall_time
 FILE_REQUEST = 63120
 ACKNOWLEDGE, SET_POSITION, READ_INFO, READ_FILE, ERASE_FILE = 1, 3, 9, 11, 127
 SEQUENCES = 65536
+RUNNING_PERIOD = 4
 
 Row: TypeAlias = Sequence[int]
 """The registers of a record: its status, its sequence number, its time, and then what the file holds."""
 
 _RESPONSE, _RECORD_AREA = 63152, 1784
 _INFO_REQUEST, _INFO_RESPONSE = 64944, 64952
-_HEADING = 8
+_HEADING, _VARIATION = 8, 6
 _SMALLEST_RECORD = 8
 _LONGEST_READ = 124
 _FILE_INFO, _RECORD_STRUCTURE = 0, 2
+_WRAPS = 1
 _NO_DATA, _CORRUPT = 0xFF00, 0x0400
 
 
 @dataclass(frozen=True, slots=True)
 class FileInfo:
+    """What the meter says about one of its log files."""
+
     sections: int
     """0 for a file that is not divided."""
     count: int
     first: int
     """The sequence number of the oldest record."""
+    is_full: bool
+    """It does not wrap, and has no room left."""
 
     def index_of(self, sequence: int) -> int | None:
         index = (sequence - self.first) % SEQUENCES
@@ -57,12 +63,16 @@ class Block:
 
 
 class File:
+    """One log file in a PM175, and the requests that it takes."""
+
     def __init__(self, meter: SatecModbusAdapter, number: int) -> None:
-        self._meter, self.number = meter, number
+        self._meter = meter
+        self.number = number
 
     async def info(self) -> FileInfo:
-        body = await self._ask(_FILE_INFO, 0, 14)
-        return FileInfo(sections=body[3], count=body[8], first=body[12])
+        body = await self._ask(_FILE_INFO, 0, 31)
+        is_full = not body[1] & _WRAPS and 0 < body[30] <= body[8]
+        return FileInfo(sections=body[3], count=body[8], first=body[12], is_full=is_full)
 
     async def point_ids(self, section: int, record_size: int) -> Sequence[int]:
         """What the values of a data record are."""
@@ -76,26 +86,29 @@ class File:
         except Unsupported:
             raise Busy(f"record {sequence} of file {self.number} was overwritten just now") from None
 
-    async def open(self, section: int = 0, sequence: int = 0) -> Block:
+    async def open(self, section: int = 0, sequence: int = 0, *, variation: int = 0) -> Block:
         """Fills the response block from the present position."""
-        await self.request(READ_FILE, section, sequence)
+        await self.request(READ_FILE, section, sequence, variation)
         epoch = self._meter.link.wire.epoch
         block = await self._heading()
         plausible = block.record_size >= _SMALLEST_RECORD and block.count * block.record_size <= _RECORD_AREA
         self._require(plausible and (block.number, block.section, block.epoch) == (self.number, section, epoch))
+        if variation and (await self._meter.read_words(_RESPONSE + _VARIATION))[0] != variation:
+            raise Unsupported("this firmware gives the stored records in place of the running period")
         return block
 
     async def read(self, block: Block, offset: int, count: int) -> list[int]:
         """Registers counted from the first record. A reconnect or restart empties the block, so it is checked after."""
-        start, registers = _RESPONSE + _HEADING + offset, list[int]()
+        start = _RESPONSE + _HEADING + offset
+        registers = list[int]()
         while len(registers) < count:
             done = len(registers)
             registers += await self._meter.read_words(start + done, min(count - done, _LONGEST_READ))
         self._require(await self._heading() == block)
         return registers
 
-    async def request(self, function: int, section: int = 0, sequence: int = 0) -> None:
-        await self._meter.store_words(FILE_REQUEST, function, self.number, section, 0, sequence, 0)
+    async def request(self, function: int, section: int = 0, sequence: int = 0, variation: int = 0) -> None:
+        await self._meter.store_words(FILE_REQUEST, function, self.number, section, 0, sequence, variation)
 
     async def _ask(self, variation: int, section: int, size: int) -> Sequence[int]:
         await self._meter.store_words(_INFO_REQUEST, READ_INFO, self.number, section, 0, 0, variation)

@@ -1,13 +1,15 @@
 """The PM175's logs by name, each with its reader."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING
 
+from bridge.devices.logs import LogReader
 from bridge.devices.pm175.codecs import points_of
 from bridge.devices.pm175.events import EVENT_SIZE, describe_event
 from bridge.devices.pm175.files import Block, Row, wall_stamp
+from bridge.devices.pm175.meter import Pm175
 from bridge.devices.pm175.power_quality import DISTURBANCE_SIZE, describe_disturbance, start_of
 from bridge.devices.pm175.reader import FileReader, Section
+from bridge.devices.pm175.running_period import RunningPeriodReader
 from bridge.devices.pm175.statistics import section_field
 from bridge.devices.pm175.waveforms import WaveformReader
 from bridge.devices.satec.context import scaling_of
@@ -15,13 +17,12 @@ from bridge.devices.satec.registers import signed_long
 from bridge.model import LogKind, LogRecord, UnknownName, Value
 from bridge.model.times import to_utc
 
-if TYPE_CHECKING:
-    from bridge.devices.pm175.adapter import Pm175Adapter
-
 _FIRST_VALUE = 8
 
 
 class EventReader(FileReader):
+    """The PM175's event log."""
+
     shortest_record = EVENT_SIZE
 
     def decode(self, sections: list[Section], time: datetime) -> LogRecord:
@@ -29,6 +30,8 @@ class EventReader(FileReader):
 
 
 class PowerQualityReader(FileReader):
+    """The log of dips, swells and other disturbances."""
+
     shortest_record = DISTURBANCE_SIZE
 
     def time_of(self, row: Row, before: datetime | None) -> datetime:
@@ -70,11 +73,14 @@ _FILES: dict[str, tuple[int, LogKind, type[FileReader]]] = {
     "waveform_2": (18, LogKind.WAVEFORM, WaveformReader),
     "power_quality": (26, LogKind.EVENT, PowerQualityReader),
 }
-LOG_KINDS = {name: kind for name, (_, kind, _) in _FILES.items()}
+_RUNNING_PERIODS = {"data_9_running": 9, "data_10_running": 10}
+LOG_KINDS = {name: kind for name, (_, kind, _) in _FILES.items()} | dict.fromkeys(_RUNNING_PERIODS, LogKind.DATA)
 
 
-def open_log(meter: "Pm175Adapter", name: str) -> FileReader:
+def open_log(meter: Pm175, name: str) -> LogReader:
+    if name in _RUNNING_PERIODS:
+        return RunningPeriodReader(DataReader(meter, _RUNNING_PERIODS[name]))
     if name not in _FILES:
-        raise UnknownName("log", name, _FILES)
+        raise UnknownName("log", name, LOG_KINDS)
     number, _, reader = _FILES[name]
     return reader(meter, number)

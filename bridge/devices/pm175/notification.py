@@ -20,6 +20,8 @@ MESSAGE_SIZE = _HEAD.size + 2 * _REGISTERS
 
 @dataclass(frozen=True, slots=True)
 class Notification:
+    """What a PM175 writes when it dials in."""
+
     serial_number: int
     mac_address: str
     address: int
@@ -31,7 +33,8 @@ class Notification:
     """To send back. The meter then answers requests on the same connection for about 10 s."""
 
     def record(self, zone: tzinfo) -> LogRecord:
-        text, time = event_type_text(self.event_type), stamp(self.local_time, 0, zone, near=datetime.now(UTC))
+        text = event_type_text(self.event_type)
+        time = stamp(self.local_time, 0, zone, near=datetime.now(UTC))
         return LogRecord(LogKind.EVENT, self.sequence, time, text, _SEVERITY, details={"cause": text})
 
 

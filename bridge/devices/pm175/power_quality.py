@@ -9,9 +9,9 @@ from bridge.devices.satec.registers import signed_long, unsigned_long
 from bridge.mapping import Context
 from bridge.model import LogKind, LogRecord, format_time
 
-_START_TIME, _END_TIME, _TYPE, _POINT, _REFERENCE, _MAGNITUDE = 2, 6, 10, 12, 14, 16
+_START_TIME, _END_TIME, _TYPE, _NUMBER, _POINT, _REFERENCE, _MAGNITUDE = 2, 6, 10, 11, 12, 14, 16
 DISTURBANCE_SIZE = _MAGNITUDE + 2
-_FIRST_CATEGORY = 0x0500
+FIRST_CATEGORY = 0x0500
 _SEVERITY = 600
 _CATEGORIES = (
     "Power-quality event",
@@ -61,7 +61,7 @@ def event_type_text(event_type: int) -> str:
     """Format F22: what triggered a record or a notification."""
     if event_type <= 16:
         return f"Setpoint {event_type}" if event_type else "Setpoint event"
-    category = event_type - _FIRST_CATEGORY
+    category = event_type - FIRST_CATEGORY
     return _CATEGORIES[category] if 0 <= category < len(_CATEGORIES) else f"Event type 0x{event_type:04X}"
 
 
@@ -75,11 +75,12 @@ def start_of(row: Row, before: datetime | None, zone: tzinfo) -> datetime:
 
 
 def describe_disturbance(row: Row, time: datetime, context: Context) -> LogRecord:
-    scaling, cause = scaling_of(context), event_type_text(row[_TYPE])
+    scaling = scaling_of(context)
+    cause = event_type_text(row[_TYPE])
     subject, quantity = _POINTS.get(row[_POINT], (f"point 0x{row[_POINT]:04X}", _RAW))
     value, reference = (scaling.from_counts(quantity, signed_long(row, at)) for at in (_MAGNITUDE, _REFERENCE))
     end = stamp(row, _END_TIME, context.zone, after=time) if unsigned_long(row, _END_TIME) else None
-    duration = (end - time).total_seconds() if end else None
+    duration = _rounded((end - time).total_seconds()) if end else None
     text = f"{cause}: {subject} at {quantity.text(value)}" + (f" for {duration:.10g} s" if duration else "")
     details = {
         "cause": cause,
@@ -89,5 +90,11 @@ def describe_disturbance(row: Row, time: datetime, context: Context) -> LogRecor
         "unit": quantity.unit,
         "end": format_time(end) if end else None,
         "duration": duration,
+        "event_number": row[_NUMBER] or None,
     }
     return LogRecord(LogKind.EVENT, row[1], time, text, _SEVERITY, details=details)
+
+
+def _rounded(seconds: float) -> float:
+    """To the millisecond, but a transient keeps its microseconds."""
+    return round(seconds, 3 if seconds >= 0.005 else 6)

@@ -4,15 +4,13 @@ import zlib
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from bridge.devices.logs import Cursor, LogReader, LogSlice
 from bridge.devices.pm175.files import SEQUENCES, Block, File, FileInfo, Row, is_corrupt, is_data, stamp
+from bridge.devices.pm175.meter import Pm175
 from bridge.devices.satec.registers import pack_words
 from bridge.model import Busy, LogKind, LogRecord, MeterError
-
-if TYPE_CHECKING:
-    from bridge.devices.pm175.adapter import Pm175Adapter
 
 _CHECKED_REGISTERS = 24
 _REGISTERS_PER_SLICE = 248
@@ -64,11 +62,14 @@ class _Transfer:
 
 
 class FileReader(LogReader):
+    """Reads one log of a PM175, from the record after the last that was handed over."""
+
     shortest_record: ClassVar[int] = 0
     """The registers that `time_of` and `decode` count on."""
 
-    def __init__(self, meter: "Pm175Adapter", number: int) -> None:
-        self.meter, self.file = meter, File(meter, number)
+    def __init__(self, meter: Pm175, number: int) -> None:
+        self.meter = meter
+        self.file = File(meter, number)
         self._unfinished: _Transfer | None = None
 
     @abstractmethod
@@ -92,12 +93,13 @@ class FileReader(LogReader):
 
     async def fetch(self, cursor: Cursor | None) -> LogSlice:
         after = Mark.parse(cursor) if cursor else None
-        transfer, self._unfinished = self._unfinished, None
+        transfer = self._unfinished
+        self._unfinished = None
         async with self.meter.unlocked():
             if transfer is None or transfer.after != after:
                 transfer = await self._resume(after)
             if not transfer.remaining:
-                return LogSlice([], cursor or {}, more=False, remaining=0)
+                return LogSlice([], cursor or {}, more=False, remaining=0, is_full=transfer.info.is_full)
             found = await (self._next_section(transfer) if transfer.info.sections else self._next_records(transfer))
         if not found:
             self._unfinished = transfer
@@ -156,24 +158,28 @@ class FileReader(LogReader):
             raise Busy(f"file {self.file.number} did not give record {sequence} (status {row[0]:#06x})")
 
     def _slice(self, transfer: _Transfer, found: list[list[Section]]) -> LogSlice:
-        records, mark = [], transfer.after
+        records = []
+        mark = transfer.after
         for index, sections in enumerate(found):
-            row, sequence = sections[0].row, (transfer.sequence + index) % SEQUENCES
+            row = sections[0].row
+            sequence = (transfer.sequence + index) % SEQUENCES
             before = mark.time if mark else None
             if is_corrupt(row):
-                time, check = before or datetime.now(UTC), None
+                time = before or datetime.now(UTC)
+                check = None
                 records.append(_gap(sequence, time, f"Record {sequence} is corrupt in the meter"))
             elif len(row) < self.shortest_record:
                 raise MeterError(f"file {self.file.number} has records of {len(row)} registers, too few for this log")
             else:
-                time, check = self.time_of(row, before), _check(row)
+                time = self.time_of(row, before)
+                check = _check(row)
                 records.append(self.decode(sections, time))
             mark = Mark(self.meter.serial_number, sequence, check, time)
         assert mark is not None
         if transfer.loss:
             records.insert(0, _gap((transfer.sequence - 1) % SEQUENCES, records[0].time, transfer.loss))
         remaining = transfer.remaining - len(found)
-        return LogSlice(records, mark.cursor(), more=remaining > 0, remaining=remaining)
+        return LogSlice(records, mark.cursor(), more=remaining > 0, remaining=remaining, is_full=transfer.info.is_full)
 
 
 def _is_record(row: Row, sequence: int) -> bool:

@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
 
 from bridge.devices.pm175.files import ACKNOWLEDGE, Block, File, Row, is_data, stamp
+from bridge.devices.pm175.meter import Pm175
+from bridge.devices.pm175.power_quality import FIRST_CATEGORY
 from bridge.devices.pm175.reader import FileReader, Section
 from bridge.devices.satec.context import scaling_of
 from bridge.devices.satec.registers import unsigned_long
@@ -12,17 +13,16 @@ from bridge.mapping import Context
 from bridge.model import LogKind, LogRecord, MeterError, Refused
 from bridge.model.waveforms import Channel, Waveform
 
-if TYPE_CHECKING:
-    from bridge.devices.pm175.adapter import Pm175Adapter
-
 _LIVE_FILE, _LIVE_CHANNELS = 128, 6
 _HEADER, _SAMPLES = 24, 128
-_TRIGGER_TIME, _SERIES, _SEGMENT = 6, 10, 11
+_TRIGGER_TIME, _SERIES, _SEGMENT, _TRIGGER_TYPE, _TRIGGER_NUMBER = 6, 10, 11, 12, 13
 _SAMPLE_PERIOD, _SAMPLES_PER_CYCLE, _FREQUENCY, _OFFSET, _MULTIPLIER, _DIVISOR, _LENGTH = 16, 17, 18, 19, 20, 22, 23
 _VOLTAGE_CHANNELS, _CURRENT_CHANNELS = range(3), range(4, 7)
 
 
 class WaveformReader(FileReader):
+    """A waveform log, whose sections are the channels."""
+
     async def open_at(self, sequence: int, section: int) -> Block:
         await self.file.seek(sequence)  # all channels share one position
         return await self.file.open(section, sequence)
@@ -34,9 +34,10 @@ class WaveformReader(FileReader):
         return _record(sections, time, self.meter.context)
 
 
-async def capture(meter: "Pm175Adapter") -> LogRecord:
+async def capture(meter: Pm175) -> LogRecord:
     """The three voltages and three currents of one moment."""
-    file, sections = File(meter, _LIVE_FILE), []
+    file = File(meter, _LIVE_FILE)
+    sections = []
     async with meter.unlocked():
         await _release(file)  # a capture that was cut off would be shown again
         try:
@@ -77,18 +78,27 @@ def _record(sections: list[Section], time: datetime, context: Context) -> LogRec
         frequency=frequency or None,
         channels=[_channel(section, context) for section in sections],
     )
+    if row[_TRIGGER_NUMBER] and row[_TRIGGER_TYPE] >= FIRST_CATEGORY:
+        waveform["event_number"] = row[_TRIGGER_NUMBER]
     return LogRecord(LogKind.WAVEFORM, row[1], time, details=waveform)
 
 
 def _channel(section: Section, context: Context) -> Channel:
-    row, scaling = section.row, scaling_of(context)
+    row = section.row
+    scaling = scaling_of(context)
     phase = section.channel % 4 + 1
-    name, unit, step = f"channel_{section.channel}", None, 1.0
+    name = f"channel_{section.channel}"
+    unit = None
+    step = 1.0
     if section.channel in _VOLTAGE_CHANNELS:
         other = "" if "line_to_neutral" in scaling.conditions else f"_l{phase % 3 + 1}"
-        name, unit, step = f"voltage_l{phase}{other}", "V", scaling.scales["U1"]
+        name = f"voltage_l{phase}{other}"
+        unit = "V"
+        step = scaling.scales["U1"]
     elif section.channel in _CURRENT_CHANNELS:
-        name, unit, step = f"current_l{phase}", "A", scaling.scales["U2"]
+        name = f"current_l{phase}"
+        unit = "A"
+        step = scaling.scales["U2"]
     samples = [_signed(sample) for sample in row[_HEADER:]]
     if unit is None or not row[_DIVISOR]:
         return Channel(name=name, unit=None, scale=1.0, offset=0.0, samples=samples)

@@ -15,8 +15,11 @@ _FIRST_SETUP_ID = 0x7000
 
 
 class Catalogue:
+    """Names and converts the values in data log records, for one model and setup."""
+
     def __init__(self, mapping: Mapping, context: Context, locate: Locate) -> None:
-        self._context, self._locate = context, locate
+        self._context = context
+        self._locate = locate
         self._conditions = context.conditions | {"in_data_logs"}
         self._places: dict[tuple[str, int], tuple[str, Field]] = {}
         self._names: defaultdict[tuple[str, int], set[str]] = defaultdict(set)

@@ -1,20 +1,22 @@
 """A SATEC meter's setup, as the mapping's conversions need it."""
 
 from dataclasses import replace
+from datetime import tzinfo
 from typing import cast
 
 from bridge.devices.satec.scaling import Scaling
 from bridge.mapping import Context, Scale
-from bridge.model.times import standard_time
 
 
-def satec_context(base: Context, scaling: Scaling, *, daylight_saving: bool = True) -> Context:
+def satec_context(base: Context, scaling: Scaling, zone: tzinfo | None = None) -> Context:
+    """`zone` is the one that the meter's clock keeps, if that may not be the device's."""
     return replace(
         base,
-        zone=base.zone if daylight_saving else standard_time(base.zone),
+        zone=zone or base.zone,
         conditions=base.conditions | scaling.conditions,
         scales={**base.scales, **{name: Scale.of(step) for name, step in scaling.scales.items()}},
         bounds={**base.bounds, **scaling.bounds},
+        unit_limits=scaling.unit_limits,
         facts={**base.facts, "scaling": scaling},
     )
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True, slots=True)
 class Quantity:
+    """The unit, step and span of one kind of measurement."""
+
     unit: str | None
     step: float | str
     """What one count of a 32-bit value is worth, or the name of that scale."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from bridge.devices.satec import quantities
 from bridge.devices.satec.context import scaling_of
+from bridge.devices.satec.limits import is_clipped
 from bridge.devices.satec.quantities import Quantity, quantity_of
 from bridge.devices.satec.scaling import FULL_SCALE, Scaling
 from bridge.mapping import Codec, Context, Raw, Scale
@@ -67,15 +68,10 @@ def widen(scaling: Scaling, measured: Sequence[Quantity | None], scaled: bytes) 
     """Scaled registers as the 32-bit ones would show them; None if a value has run into the end of its span."""
     longs: list[int] = []
     for quantity, raw in zip(measured, words(scaled), strict=True):
-        if quantity and _is_clipped(quantity, raw):
+        if quantity and is_clipped(quantity, raw):
             return None
         longs += long_words(scaling.scaled_to_counts(quantity, raw) if quantity else 0)
     return pack_words(*longs)
-
-
-def _is_clipped(quantity: Quantity, raw: int) -> bool:
-    at_top, at_bottom = raw == FULL_SCALE and isinstance(quantity.high, str), raw == 0 and isinstance(quantity.low, str)
-    return raw > FULL_SCALE or at_top or at_bottom
 
 
 def basic_set_scales(scaling: Scaling) -> dict[str, Scale]:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from bridge.devices.satec.quantities import Quantity
+from bridge.mapping.context import input_limits
 from bridge.model import Flaw, InvalidValue, MeterError
 
 WIRINGS = ("3OP2", "4LN3", "3DIR2", "4LL3", "3OP3", "3LN3", "3LL3", "2LL1", "3BLN3", "3BLL3")
@@ -21,6 +22,8 @@ _DECIMALS = 3
 
 @dataclass(frozen=True, slots=True)
 class Scaling:
+    """The settings of a SATEC meter that decide what a count is worth."""
+
     wiring: str
     pt_ratio: float
     """With its multiplication factor."""
@@ -35,6 +38,9 @@ class Scaling:
     high_resolution: bool = True
     max_frequency: float = 100
     energy_roll: int = 10**9
+    energy_decimals: int = 0
+    logged_to_neutral: frozenset[str] = LINE_TO_NEUTRAL
+    """The wirings in which the V1/V12 registers of a data log are line-to-neutral."""
     fundamentals_to_neutral: frozenset[str] = LINE_TO_NEUTRAL
     """The wirings in which the fundamental voltages are line-to-neutral."""
     two_voltage_thds: frozenset[str] = frozenset()
@@ -51,6 +57,7 @@ class Scaling:
             "U1": 0.1 if fine else 1,
             "U2": 0.01 if self.high_resolution else 1,
             "U3": 1 if fine else 1000,
+            "energy": 1 / 10**self.energy_decimals,
             "unbalance": self.unbalance_step,
         }
 
@@ -59,6 +66,7 @@ class Scaling:
         wirings = {
             "line_to_neutral": LINE_TO_NEUTRAL,
             "fundamentals_line_to_neutral": self.fundamentals_to_neutral,
+            "logged_to_neutral": self.logged_to_neutral,
             "three_wire": THREE_WIRE,
             "two_voltage_thds": self.two_voltage_thds,
         }
@@ -68,6 +76,10 @@ class Scaling:
     def bounds(self) -> dict[str, float]:
         """The ranges of the 32-bit values."""
         return self._full_scales(self._widest_voltage_scale)
+
+    @property
+    def unit_limits(self) -> dict[str, float]:
+        return input_limits(_DIRECT_VOLTAGE_RANGE * self.pt_ratio, self.ct_primary * max(self.current_overload, 2))
 
     @property
     def _widest_voltage_scale(self) -> float:
@@ -128,7 +140,9 @@ class Scaling:
             watts = round(watts, -3) or watts
         if self.whole_kilowatts and self.direct:
             watts = min(watts, _LARGEST_DIRECT_POWER)
-        return {"Vmax": volts, "Imax": amperes, "Pmax": watts, "Fmax": self.max_frequency, "Emax": self.energy_roll - 1}
+        # With decimals it is unknown whether the roll value counts kWh or digits, so this is the larger of the two.
+        energy = min(self.energy_roll, 10 ** (9 - self.energy_decimals)) - self.scales["energy"]
+        return {"Vmax": volts, "Imax": amperes, "Pmax": watts, "Fmax": self.max_frequency, "Emax": energy}
 
 
 def basic_setup(wiring_code: int, pt_tenths: int, ct_primary: int, pt_factor: int = 1) -> tuple[str, float, int]:

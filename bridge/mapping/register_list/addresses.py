@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bridge.mapping.register_list.rows import Row
+from bridge.mapping.options import Options
+from bridge.mapping.register_list.headings import plain, without_remark
+from bridge.mapping.register_list.rows import NOTHING, Row
 from bridge.mapping.register_list.sheets import Number
-from bridge.mapping.register_list.words import format_of, table_of
+from bridge.mapping.register_list.words import data_type, table_of, table_of_function
 
 LAST_ADDRESS = 0xFFFF
 BIT_TABLES = ("coil", "discrete")
@@ -14,12 +16,14 @@ BIT_TABLES = ("coil", "discrete")
 _DECIMAL = re.compile(r"([0-9]{1,10})(?:[.,]([0-9]{1,2}))?")
 _HEX = re.compile(r"(?:0x|\$|16#)([0-9a-f]{1,8})(?:\.([0-9]{1,2}))?|([0-9a-f]{1,8})h", re.IGNORECASE)
 _COUNTS_FROM_ONE = re.compile(r"\b(?:1|one)\W?based|\b(?:base|from)\W?1\b", re.IGNORECASE)
+_COUNTS_FROM_ZERO = re.compile(r"\b(?:0|zero)\W?based|\b(?:base|from)\W?0\b", re.IGNORECASE)
+_REGISTER_NUMBER = re.compile(r"(?:modbus|start)?reg(?:ister)?(?:number|no)?")
 _REGISTER_REFERENCES = (range(30_001, 50_000), range(300_001, 465_537))
 _BIT_REFERENCES = (range(1, 20_000), range(100_001, 165_537))
 _MODICON_TABLES = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Address:
     table: str
     number: int
@@ -29,9 +33,13 @@ class Address:
 
 def check_addressing_is_clear(rows: Sequence[Row]) -> None:
     """For a device that does not state its addressing."""
-    references = [row for row in rows if _is_within(row, _REGISTER_REFERENCES)]
-    bits = [row for row in rows if _is_within(row, _BIT_REFERENCES) and format_of(row) == "bool"]
-    if references and len(references) + len(bits) == len(rows):
+    references = []
+    for row in rows:
+        if _is_within(row, _REGISTER_REFERENCES):
+            references.append(row)
+        elif not (_is_within(row, _BIT_REFERENCES) and _is_bool(row)):
+            return
+    if references:
         raise references[0].error(
             "address",
             "may be a Modicon reference, like every address in this list. Give the device `addressing: modicon` "
@@ -39,22 +47,42 @@ def check_addressing_is_clear(rows: Sequence[Row]) -> None:
         )
 
 
+def says_one_based(row: Row) -> bool:
+    return bool(_COUNTS_FROM_ONE.search(row.title("address")))
+
+
+def may_count_from_one(rows: Sequence[Row]) -> bool:
+    """Makers who speak of registers, and not of addresses, mostly number them from 1."""
+    title = rows[0].title("address")
+    if not _REGISTER_NUMBER.fullmatch(plain(without_remark(title))) or _COUNTS_FROM_ZERO.search(title):
+        return False
+    numbers = [int(parts[1]) for row in rows if (parts := _decimal(row))]
+    return bool(numbers) and 0 not in numbers
+
+
+def _is_bool(row: Row) -> bool:
+    found = data_type(row["type"])
+    return found is not None and found.format == "bool"
+
+
 def _is_within(row: Row, ranges: Sequence[range]) -> bool:
     parts = _decimal(row)
     return parts is not None and any(int(parts[1]) in numbers for numbers in ranges)
 
 
-def address_of(row: Row, *, modicon: bool) -> Address:
+def address_of(row: Row, options: Options) -> Address:
     if parts := _decimal(row):
         bit = int(parts[2]) if parts[2] else None
         if bit == 1 and isinstance(row["address"], Number):
             raise row.error("address", "is stored as a number, so it may be bit 1 or bit 10. Format the cell as text")
-        return modicon_address(row, parts[1], bit) if modicon else _plain_address(row, int(parts[1]), bit)
+        if options.addressing == "modicon":
+            return modicon_address(row, parts[1], bit)
+        return _plain_address(row, int(parts[1]), bit, options)
     text = row["address"]
     parts = _HEX.fullmatch(text) or (_HEX.fullmatch(f"0x{text}") if _is_hex_column(row) else None)
     if not parts:
         raise row.error("address", "is not an address such as 13952, 0x3680 or 3680h")
-    return _plain_address(row, int(parts[1] or parts[3], 16), int(parts[2]) if parts[2] else None)
+    return _plain_address(row, int(parts[1] or parts[3], 16), int(parts[2]) if parts[2] else None, options)
 
 
 def modicon_address(row: Row, digits: str, bit: int | None) -> Address:
@@ -63,16 +91,26 @@ def modicon_address(row: Row, digits: str, bit: int | None) -> Address:
     if table is None or not 1 <= int(reference[1:]) <= LAST_ADDRESS + 1:
         raise row.error("address", "is not a Modicon reference such as 40001, 400001, 30001, 10001 or 00001")
     if table_of(row) not in (None, table):
-        raise row.error("table", f"contradicts the address, which lies in the {table} table")
+        raise row.error("table", "contradicts the address, which lies in the {detail} table", table)
     return Address(table, int(reference[1:]) - 1, bit)
 
 
-def _plain_address(row: Row, number: int, bit: int | None) -> Address:
-    if _COUNTS_FROM_ONE.search(row.title("address")):
-        raise row.error("address", "counts from 1, says the heading. Subtract 1 from each, and head the column address")
+def _plain_address(row: Row, number: int, bit: int | None, options: Options) -> Address:
+    if options.addressing == "one_based":
+        number -= 1
+    if number < 0:
+        raise row.error("address", "cannot be in a list that counts from 1")
     if number > LAST_ADDRESS:
         raise row.error("address", f"is above {LAST_ADDRESS}. For references such as 400001, set `addressing: modicon`")
-    return Address(table_of(row) or "holding", number, bit)
+    return Address(table_of(row) or _table_of_function(row) or options.table or "holding", number, bit)
+
+
+def _table_of_function(row: Row) -> str | None:
+    if row["function"] in NOTHING:
+        return None
+    if table := table_of_function(row["function"]):
+        return table
+    raise row.error("function", "is no function that reads, such as 3, 4 or read_input_registers")
 
 
 def _decimal(row: Row) -> re.Match[str] | None:

@@ -1,82 +1,104 @@
-"""Refuses a list whose other columns hint that its values are not meant as the bridge would read them."""
+"""Columns that makers use in more than one way. The list settles what it can, and the rest is a doubt."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
-from bridge.mapping.register_list.headings import plain
-from bridge.mapping.register_list.numbers import NOTHING
-from bridge.mapping.register_list.registers import Register
-from bridge.mapping.register_list.rows import Header, Row
-from bridge.mapping.register_list.words import changes_order, changes_table
+from bridge.mapping.formats import parse_format
+from bridge.mapping.register_list.header import Header
+from bridge.mapping.register_list.headings import IGNORE, plain, without_remark
+from bridge.mapping.register_list.numbers import as_number
+from bridge.mapping.register_list.rows import NOTHING, Row
+from bridge.mapping.register_list.words import KINDS, data_type, table_of_function
 
-_NO = ("", "0", "no", "n", "none", "off", "false")
-_WITHOUT_WIDTH = ("int", "uint")
-_DIVIDES = re.compile(r"div|1/", re.IGNORECASE)
+_MULTIPLIES = ("multiplier", "mult", "resolution")
+_NEVER_IN_TENS = ("v", "hz", "%", "°c")
+_FACTOR_TITLE = re.compile(
+    r"fa[ck]t[eo]u?r|s[ck]al|mult|divi|gain|co?eff|koeff|ratio$|resolution|transform|formula|weight|decimal|conver|^sf$"
+)
+_HARMLESS_TITLE = re.compile(
+    r"default|min|max|range|limit|interval|rate|period|poll|time|index|id$|^no?r?$|number|slave|addr|reg|size|len|count"
+    r"|value|page|deadband"
+)
+_CHANGES_NOTHING = ("", "0", "00", "1", "x", "x1", "no", "none", "na", "false", "true", "yes")
+_POWERS_OF_TEN = frozenset(Fraction(10) ** power for power in range(-9, 10))
+_RANGE_END = re.compile(r"([0-9]+(?:[.,][0-9]+)?)\D*$")
 
 
-def refuse_doubtful(registers: Sequence[Register]) -> None:
-    rows = [register.row for register in registers]
-    _refuse_offsets_of_addresses(registers)
-    for position in rows[0].header.unknown:
-        _refuse_unknown_heading(rows, position)
-    for register in registers:
-        _refuse_rival_cells(register.row)
-        _refuse_unclear_scale(register)
-        _refuse_unclear_layout(register.row)
+def settled_header(rows: Sequence[Row]) -> Header:
+    """Drops the meaning that a heading suggests where the cells do not bear it out."""
+    header = rows[0].header
+    functions = _filled(rows, "function")
+    borne_out = {
+        "function": 2 * sum(table_of_function(cell) is not None for cell in functions) > len(functions),
+        "kind": any(plain(cell) in KINDS for cell in _filled(rows, "kind")),
+        # Neuron's multiplies. Elsewhere it is the address in decimal, or a number of places.
+        "decimal": any(0 < (as_number(cell) or 0) < 1 for cell in _filled(rows, "decimal")),
+    }
+    header = header.without([key for key, holds in borne_out.items() if not holds and not header.is_stated(key)])
+    if "scale" in header.columns and "divisor" not in header.columns and not header.is_stated("scale"):
+        verdicts = {_what_the_range_says(row) for row in rows if row["range"]} - {None}
+        if len(verdicts) == 1:
+            return header.taking(header.columns["scale"], str(verdicts.pop()))
+    return header
 
 
-def _refuse_offsets_of_addresses(registers: Sequence[Register]) -> None:
-    """Many makers list each register's number and, beside it, its offset from the first."""
-    steps = {register.address.number - register.offset for register in registers}
-    if len(steps) == 1 and len({register.offset for register in registers}) > 1:
-        raise registers[-1].row.error(
-            "offset", "rises with the address, but would be added to the value. Remove the column or rename it"
+def _filled(rows: Sequence[Row], column: str) -> list[str]:
+    return [row[column] for row in rows if row[column] not in NOTHING] if column in rows[0].header.columns else []
+
+
+def _what_the_range_says(row: Row) -> str | None:
+    """A range of 0 to 6553.5 on 16 bits shows that a factor of 10 divides."""
+    found, factor, end = data_type(row["type"]), as_number(row["scale"]), _RANGE_END.search(row["range"][-40:])
+    value_format = parse_format(found.format) if found and "int" in found.format else None
+    if not (value_format and factor and end) or abs(factor) == 1:
+        return None
+    share = float(as_number(end[1]) or 0) / value_format.limits[1]
+    steps = {"divisor": 1 / abs(factor), "scale": abs(factor)}
+    return next((meaning for meaning, step in steps.items() if abs(share / step - 1) < 0.001), None)
+
+
+def column_doubts(rows: Sequence[Row]) -> Iterator[str]:
+    header = rows[0].header
+    if _scale_may_divide(rows):
+        yield (
+            f"the column {rows[0].title('scale')} is taken to multiply, but with such numbers some makers divide. "
+            f"Give the device {rows[0].setting('scale', 'divisor', 'scale')}"
         )
+    overruled = [position for meaning in ("scale", "divisor") for position in header.candidates.get(meaning, ())]
+    for position in header.unknown:
+        if position not in overruled and _looks_like_a_factor(rows, position):
+            yield (
+                f"the column {header.titles[position]} is ignored, but looks like a factor. "
+                f"Give the device {header.setting(position, 'scale', 'divisor', IGNORE)}"
+            )
 
 
-def _refuse_unknown_heading(rows: Sequence[Row], position: int) -> None:
-    filled = [row for row in rows if row.at(position) not in NOTHING]
-    for meaning, changes in (("order", changes_order), ("table", changes_table)):
-        if meaning not in rows[0].header.columns and changes([row.at(position) for row in filled]):
-            raise filled[0].error_at(position, f"would be passed over. Head the column {meaning}, or remove it")
+def _scale_may_divide(rows: Sequence[Row]) -> bool:
+    header = rows[0].header
+    if "scale" not in header.columns or header.is_stated("scale") or "divisor" in header.columns:
+        return False
+    title = plain(without_remark(rows[0].title("scale")))
+    uses = Counter(row["scale"] for row in rows)
+    factors = {cell: abs(factor) for cell in uses if (factor := as_number(cell)) and factor != 1}
+    large = {cell for cell, factor in factors.items() if factor >= 10 and factor in _POWERS_OF_TEN}
+    if title in _MULTIPLIES or 2 * sum(uses[cell] for cell in large) <= sum(uses[cell] for cell in factors):
+        return False
+    return title != "scale" or any(row["scale"] in large and row["unit"].lower() in _NEVER_IN_TENS for row in rows)
 
 
-def _refuse_rival_cells(row: Row) -> None:
-    for meaning in ("scale", "divisor", "unit", "order", "table"):
-        for position in row.header.candidates.get(meaning, [])[1:]:
-            rival = row.at(position)
-            is_overruled = row[meaning] not in NOTHING and _has_last_word(row.header, meaning)
-            if rival not in (*NOTHING, row[meaning]) and not is_overruled:
-                raise row.error_at(
-                    position, f"differs from the column {row.title(meaning)}. Keep one column, headed {meaning}"
-                )
-
-
-def _has_last_word(header: Header, meaning: str) -> bool:
-    """A table is often given twice, by name and by function code."""
-    return meaning == "table" or plain(header.titles[header.columns[meaning]]) == meaning
-
-
-def _refuse_unclear_scale(register: Register) -> None:
-    row = register.row
-    if row["scale"] not in (*NOTHING, "1") and _DIVIDES.search(row.title("scale")):
-        raise row.error("scale", "would multiply, but the heading speaks of dividing. Head the column scale or divisor")
-    if row["scale"] not in NOTHING or row["divisor"] not in NOTHING:
-        return
-    if row["gain"] not in (*NOTHING, "1"):
-        raise row.error("gain", "multiplies for some makers and divides for others. Head the column scale or divisor")
-    if "int" in register.format and plain(row["decimals"]) not in _NO:
-        raise row.error("decimals", "may scale the value. Add a column scale, with 1 where it does not")
-
-
-def _refuse_unclear_layout(row: Row) -> None:
-    if row["order"] in NOTHING and plain(row["swap"]) not in _NO:
-        raise row.error("swap", "leaves the order open. Add a column order, with ABCD, CDAB, BADC or DCBA")
-    if row["table"] in NOTHING and re.fullmatch(r"(?:fc|0x)?0?[124]", plain(row["function"])):
-        raise row.error("function", "may be a function code. If so, head the column Function Code; else remove it")
-    if plain(row["type"]) in _WITHOUT_WIDTH and not _fits_one_register(row):
-        raise row.error("type", f"means 16 bits, but the column {row.title('size')} may say more. Give the width")
-
-
-def _fits_one_register(row: Row) -> bool:
-    return row["size"] in (*NOTHING, "1", "16") or (row["size"] == "2" and "byte" in plain(row.title("size")))
+def _looks_like_a_factor(rows: Sequence[Row], position: int) -> bool:
+    title = plain(rows[0].header.titles[position])
+    cells = {row.at(position) for row in rows} - set(NOTHING)
+    telling = [
+        cell
+        for cell in cells
+        if as_number(cell) not in (0, 1) and (as_number(cell) or plain(cell) not in _CHANGES_NOTHING)
+    ]
+    if not telling:
+        return False
+    if _FACTOR_TITLE.search(title):
+        is_the_address = title == "decimal" and len(cells) > 1 and len(cells) == len(rows)
+        return not is_the_address and any(re.search(r"[0-9]|sf$", cell.lower()) for cell in telling)
+    return not _HARMLESS_TITLE.search(title) and all(as_number(cell) in _POWERS_OF_TEN for cell in cells)

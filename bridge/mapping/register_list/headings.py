@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
 
 # A heading further left wins over the ones after it. German, French, Italian and Spanish follow the English.
 _HEADINGS = {
@@ -21,11 +23,18 @@ _HEADINGS = {
     "group": "group gruppe groupe gruppo grupo",
     "access": "access clientaccess rw readwrite zugriff acces accesso acceso",
     "text": "description comment beschreibung descrizione descripcion",
-    # These only raise doubts.
+    "invalid": "invalid invalidvalue invalidvalues",
+    "scale_register": "scaleregister",
+    "kind": "kind",
+    "function": "function",
+    "transform": "transform",
+    "decimal": "decimal",
+    "category": "category section subcategory subcat subcat1 subcat2 subcat3",
+    # These are not read, but can settle a doubt or raise one.
+    "range": "range",
     "gain": "gain",
     "decimals": "decimals decimalplaces exponent",
     "swap": "swap wordswap byteswap swapwords swapbytes swapped",
-    "function": "function",
     "size": "size length words registers",
     # Kepware's.
     "respect_type": "respectdatatype",
@@ -35,9 +44,17 @@ _HEADINGS = {
     "scaled_high": "scaledhigh",
     "negate": "negatevalue",
 }
+IGNORE = "ignore"
+SETTABLE = (
+    "name", "address", "type", "scale", "divisor", "offset", "unit", "order", "table", "function", "bit", "group",
+    "access", "description", "invalid", "scale_register", "kind", "category", "size", IGNORE,
+)  # fmt: skip
+"""What a device's `columns` may say of a column."""
+_ANY_HEADING = frozenset(" ".join(_HEADINGS.values()).split())
 _REMARK = re.compile(r"[(\[].*[)\]]")
 
 
+@lru_cache(maxsize=1024)
 def plain(text: str) -> str:
     """A word without its case, accents, spaces and punctuation, for comparing."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
@@ -47,13 +64,18 @@ def without_remark(text: str) -> str:
     return _REMARK.sub("", text)
 
 
-def candidates(titles: list[str]) -> dict[str, list[int]]:
-    """By meaning, the positions of the columns that may have it, the likeliest first."""
+def candidates(titles: list[str], stated: Mapping[int, str]) -> dict[str, list[int]]:
+    """By meaning, the positions of the columns that may have it, the likeliest first. `stated` overrules headings."""
     # A title with a remark, such as `Address (hex)`, comes after the bare title.
     words = [plain(title) for title in titles]
     bare = [plain(without_remark(title)) for title in titles]
+    if not stated and _ANY_HEADING.isdisjoint(words + bare):
+        return {}
     found = {
         meaning: [among.index(word) for word in headings.split() for among in (words, bare) if word in among]
         for meaning, headings in _HEADINGS.items()
     }
+    found = {meaning: [one for one in positions if one not in stated] for meaning, positions in found.items()}
+    for meaning in set(stated.values()) - {IGNORE}:
+        found["text" if meaning == "description" else meaning] = [one for one in stated if stated[one] == meaning]
     return {meaning: list(dict.fromkeys(positions)) for meaning, positions in found.items() if positions}

@@ -4,11 +4,13 @@ import re
 from fractions import Fraction
 
 from bridge.mapping.register_list.addresses import BIT_TABLES, Address, modicon_address
+from bridge.mapping.register_list.header import Header
 from bridge.mapping.register_list.headings import plain
 from bridge.mapping.register_list.numbers import number
 from bridge.mapping.register_list.registers import Register, checked, is_writable_table
-from bridge.mapping.register_list.rows import Header, Row
-from bridge.mapping.register_list.words import format_of, is_writable, order_of, string_format
+from bridge.mapping.register_list.rows import Row
+from bridge.mapping.register_list.units import unit_of
+from bridge.mapping.register_list.words import is_writable, order_of, string_format, type_of
 
 # The export leaves out the device's settings. The driver starts with the low word first.
 DEFAULT_ORDER = "CDAB"
@@ -22,27 +24,31 @@ def is_kepware(header: Header) -> bool:
     return "respect_type" in header.columns
 
 
-def read_tag(row: Row) -> Register:
+def read_tag(row: Row, default_order: str | None) -> Register:
     text = row["address"]
     # Saved again by a spreadsheet, the coil 000001 has become 1.
     lost_zeros = text.isdigit() and len(text) < 5 and plain(row["type"]) == "boolean"
     parts = _ADDRESS.fullmatch(text.zfill(6) if lost_zeros else text)
     if not parts:
         raise row.error("address", "is not a decimal Modbus address such as 400001, 400001.3 or 400001.20H")
-    table, register, after_point, string_order = parts.groups()
+    table, digits, after_point, string_order = parts.groups()
     bit = int(after_point) if after_point and not string_order else None
-    address = modicon_address(row, table + register.zfill(5), bit)
+    address = modicon_address(row, table + digits.zfill(5), bit)
     if string_order:
         form, order = string_format(row, "address", int(after_point)), _STRING_ORDERS[string_order.upper()]
     else:
-        form, order = _format(row, address), order_of(row, DEFAULT_ORDER)
+        form, order = _format(row, address), order_of(row, default_order or DEFAULT_ORDER)
     scale, offset = _scaling(row)
-    return checked(Register(row, address, form, order, scale, offset, is_writable(row) and is_writable_table(address)))
+    register = Register(row, address, form, order, scale, offset, is_writable(row) and is_writable_table(address))
+    if register.is_number:
+        register.unit = unit_of(row)
+        register.scale *= register.unit.scale or 1
+    return checked(register)
 
 
 def _format(row: Row, address: Address) -> str:
     if plain(row["type"]) not in ("", "default"):
-        return format_of(row)
+        return type_of(row).format
     return "bool" if address.table in BIT_TABLES or address.bit is not None else "uint16"
 
 

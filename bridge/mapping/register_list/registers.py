@@ -1,17 +1,27 @@
 """One row of a list, understood and checked."""
 
+import re
+import struct
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from bridge.mapping.formats import NOT_A_NUMBER
+from bridge.mapping.options import Options
 from bridge.mapping.register_list.addresses import BIT_TABLES, LAST_ADDRESS, Address, address_of
-from bridge.mapping.register_list.numbers import NOTHING, factor, number
-from bridge.mapping.register_list.rows import Row
-from bridge.mapping.register_list.words import format_of, is_writable, order_of
+from bridge.mapping.register_list.headings import plain
+from bridge.mapping.register_list.numbers import as_number, factor, number
+from bridge.mapping.register_list.rows import NOTHING, Row
+from bridge.mapping.register_list.units import Unit, unit_of
+from bridge.mapping.register_list.words import KINDS, DataType, is_writable, order_of
 
 BITS_PER_REGISTER = 16
+_ZERO = Fraction(0)
+_SCALE_CALL = re.compile(r"scale(?:_int)?\((.+)\)")
+_MODULO_CALL = re.compile(r"mod10k\((true|false|)\)")
+_WORDS_SWAPPED = {"ABCD": "CDAB", "CDAB": "ABCD", "BADC": "DCBA", "DCBA": "BADC"}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Register:
     row: Row
     address: Address
@@ -21,6 +31,10 @@ class Register:
     offset: Fraction
     """Added after scaling; both give the unit that the row states."""
     writable: bool
+    unit: Unit | None = None
+    codec: str | None = None
+    invalid: tuple[float | str, ...] = ()
+    kind: str | None = None
 
     @property
     def is_string(self) -> bool:
@@ -35,16 +49,78 @@ class Register:
         """In registers or bits of its table."""
         if self.format == "bool":
             return 1
-        digits = int("".join(filter(str.isdigit, self.format)))
-        return digits // 2 if self.is_string else digits // BITS_PER_REGISTER
+        return int(self.format[6:]) // 2 if self.is_string else int(self.format[-2:]) // BITS_PER_REGISTER
 
 
-def read_register(row: Row, *, modicon: bool) -> Register:
-    address, form = address_of(row, modicon=modicon), format_of(row)
-    if form == "bool" and row["bit"] not in NOTHING:
+def read_register(row: Row, found: DataType, options: Options, no_value: str | None) -> Register:
+    """`no_value` is the maker's pattern for the row's type."""
+    address = address_of(row, options)
+    if found.format == "bool" and row["bit"] not in NOTHING:
         address = replace(address, bit=_listed_bit(row, address))
-    scale, offset = factor(row, "scale") / factor(row, "divisor"), number(row, "offset", default=0)
-    return checked(Register(row, address, form, order_of(row, "ABCD"), scale, offset, is_writable(row)))
+    order = order_of(row, found.order or options.order or "ABCD")
+    if found.order not in (None, order):
+        raise row.error("order", "contradicts the type, which gives an order too")
+    scale = factor(row, "scale")
+    if row["divisor"] not in NOTHING:
+        scale /= factor(row, "divisor")
+    offset = _ZERO if row["offset"] in NOTHING else number(row, "offset")
+    register = Register(row, address, found.format, order, scale, offset, is_writable(row), codec=found.codec)
+    if register.is_number:
+        _add_meaning(register, no_value)
+    return checked(register)
+
+
+def _add_meaning(register: Register, no_value: str | None) -> None:
+    row = register.row
+    register.unit = unit_of(row)
+    if register.unit.scale is not None:
+        _scale_once(register, "unit", register.unit.scale)
+    if row["decimal"] not in NOTHING and number(row, "decimal"):
+        _scale_once(register, "decimal", number(row, "decimal"))
+    if row["transform"] not in NOTHING:
+        _transform(register)
+    if row["invalid"] not in NOTHING:
+        register.invalid = tuple(
+            _raw_value(register, text) for text in re.split(r"[;| ]+|, ?(?=-|0x|\d{4})|, ", row["invalid"])
+        )
+    elif no_value and len(no_value) - 2 == 4 * register.size:
+        register.invalid = (int(no_value, 16),)
+    if row["kind"] not in NOTHING:
+        register.kind = plain(row["kind"])
+        if register.kind not in KINDS:
+            raise row.error("kind", f"is not {' or '.join(KINDS)}")
+
+
+def _scale_once(register: Register, column: str, scale: Fraction) -> None:
+    """A list may give a row's scale in two places."""
+    if 1 not in (scale, register.scale) and scale != register.scale:
+        raise register.row.error(column, "gives another scale than the row has already. Keep one")
+    register.scale = register.scale if scale == 1 else scale
+
+
+def _transform(register: Register) -> None:
+    row = register.row
+    text = row["transform"].lower().replace(" ", "")
+    if call := _SCALE_CALL.fullmatch(text):
+        _scale_once(register, "transform", factor(row, "transform", call[1]))
+    elif (call := _MODULO_CALL.fullmatch(text)) and register.format in ("int32", "uint32"):
+        register.codec = "high_times_10000"
+        register.order = _WORDS_SWAPPED[register.order] if call[1] == "true" else register.order
+    else:
+        raise row.error("transform", "is not scale(N), or mod10k(False) on 32 bits")
+
+
+def _raw_value(register: Register, text: str) -> float | str:
+    span, is_float = 1 << BITS_PER_REGISTER * register.size, register.format.startswith("float")
+    if is_float and text.lower() == NOT_A_NUMBER:
+        return NOT_A_NUMBER
+    is_pattern = re.fullmatch(r"0x[0-9a-f]{1,16}", text, re.IGNORECASE)
+    value = Fraction(int(text, 16)) if is_pattern else as_number(text)
+    if value is not None and is_float and not is_pattern and abs(value) < 3e38:
+        return float(struct.unpack("f", struct.pack("f", value))[0] if register.size == 2 else value)
+    if value is None or value.denominator != 1 or not -span // 2 <= value < span:
+        raise register.row.error("invalid", "is not raw values of the row's type, such as 0x7FFF or -32768")
+    return int(value)
 
 
 def _listed_bit(row: Row, address: Address) -> int:
@@ -56,11 +132,10 @@ def _listed_bit(row: Row, address: Address) -> int:
 def checked(register: Register) -> Register:
     row, address = register.row, register.address
     if address.table in BIT_TABLES and register.format != "bool":
-        raise row.error(
-            "type", f"does not fit address {row['address']}, which is a single bit in the {address.table} table"
-        )
+        where = f"{row['address']}, which is a single bit in the {address.table} table"
+        raise row.error("type", "does not fit address {detail}", where)
     if address.number + register.size > LAST_ADDRESS + 1:
-        raise row.error("address", f"leaves no room for {register.size} registers")
+        raise row.error("address", "leaves no room for {detail} registers", str(register.size))
     if register.writable and not is_writable_table(address):
         raise row.error("access", f"is not possible: Modbus cannot write to the {address.table} table")
     if not register.is_number and (register.scale != 1 or register.offset):

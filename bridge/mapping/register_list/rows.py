@@ -1,53 +1,45 @@
-"""Finds a list's header, and gives each row's cells by the meaning of their column."""
+"""Gives each row's cells by the meaning of their column."""
 
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from string import ascii_uppercase
 
-from bridge.mapping.register_list.headings import candidates, plain
-from bridge.mapping.register_list.sheets import MAX_ROWS, Sheet, read_sheets, tidy
+from bridge.mapping.register_list.header import Header
+from bridge.mapping.register_list.headings import plain
+from bridge.mapping.register_list.sheets import MAX_COLUMNS, MAX_ROWS, tidy
 from bridge.model import ConfigError
 
-MAX_TITLE_ROWS = 200
-REQUIRED = ("name", "address", "type")
+NOTHING = ("", "-", "–", "—", "--", "---")
+NUMBER_OF = re.compile(r"# of\b", re.IGNORECASE)
+
+_MAY_REPEAT = (
+    "text",
+    "size",
+    "function",
+    "invalid",
+    "scale_register",
+    "kind",
+    "transform",
+    "decimal",
+    "category",
+    "range",
+)
+_EXAMPLES = 3
+_MOST_ROWS_NAMED = 40
 
 
-@dataclass(frozen=True)
-class Header:
-    sheet: Sheet
-    number: int
-    titles: list[str]
-    candidates: Mapping[str, list[int]]
-
-    @cached_property
-    def columns(self) -> dict[str, int]:
-        """The position of each known column, by its meaning."""
-        return {meaning: positions[0] for meaning, positions in self.candidates.items()}
-
-    @property
-    def unknown(self) -> list[int]:
-        """The positions of the columns that have a title and no meaning."""
-        return [
-            position for position, title in enumerate(self.titles) if title and position not in self.columns.values()
-        ]
-
-    @property
-    def missing(self) -> list[str]:
-        return [column for column in REQUIRED if column not in self.columns]
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, eq=False)
 class Row:
     header: Header
     number: int
     cells: list[str]
+    categories: tuple[str, ...] = ()
+    """The titles that it stands under, the widest first."""
 
     def __getitem__(self, column: str) -> str:
-        return self.at(self.header.columns.get(column, len(self.cells)))
+        columns = self.header.columns
+        return self.cells[columns[column]] if column in columns and columns[column] < len(self.cells) else ""
 
     def at(self, position: int) -> str:
         return self.cells[position] if position < len(self.cells) else ""
@@ -55,96 +47,142 @@ class Row:
     def title(self, column: str) -> str:
         return self.header.titles[self.header.columns[column]]
 
-    def error(self, column: str, problem: str) -> ConfigError:
-        """`problem` carries on a sentence that starts with the cell's text."""
-        return self.error_at(self.header.columns[column], problem)
+    def setting(self, column: str, *meanings: str) -> str:
+        return self.header.setting(self.header.columns[column], *meanings)
 
-    def error_at(self, position: int, problem: str) -> ConfigError:
-        cell = f"cell {_letters(position)}{self.number} ({self.header.titles[position]})"
-        return ConfigError(
-            f"{self.header.sheet.source}: row {self.number}, {cell}: {self.at(position)[:60]!r} {problem}"
-        )
+    def error(self, column: str, problem: str, detail: str = "") -> "RowError":
+        """`problem` carries on a sentence that starts with the cell's text. `detail` differs from row to row."""
+        return RowError(self, self.header.columns[column], problem, detail)
 
 
-def read_rows(path: Path) -> list[Row]:
-    header = read_header(path)
+class RowError(ConfigError):
+    """What is wrong with one cell, or with a whole row if `position` is None."""
+
+    def __init__(self, row: Row, position: int | None, problem: str, detail: str = "") -> None:
+        self.row, self.position, self.problem = row, position, problem
+        cell = "" if position is None else f", cell {_letters(position)}{row.number} ({row.header.titles[position]})"
+        text = "" if position is None else f": {row.at(position)[:60]!r}"
+        self.in_words = f"row {row.number}{cell}{text} {problem.replace('{detail}', detail)}"
+        super().__init__(f"{row.header.sheet.source}: {self.in_words}")
+
+
+class FaultyRows(ConfigError):
+    """All that is wrong with a list's rows, a line for each cause."""
+
+    def __init__(self, errors: list[RowError]) -> None:
+        self.errors = errors
+        source, lines = errors[0].row.header.sheet.source, by_cause(errors)
+        heading = f"{len(errors)} rows cannot be read. Correct them, or leave them out with the device's `points`:\n  "
+        super().__init__(f"{source}: {heading if len(errors) > 1 else ''}" + "\n  ".join(lines))
+
+
+def by_cause(errors: Iterable[RowError]) -> list[str]:
+    causes: dict[tuple[int | None, str], list[RowError]] = {}
+    for error in sorted(errors, key=lambda error: error.row.number):
+        causes.setdefault((error.position, error.problem), []).append(error)
+    return [first.in_words + _likewise(others) for first, *others in causes.values()]
+
+
+def _likewise(errors: list[RowError]) -> str:
+    by_text: dict[str, list[Row]] = {}
+    for error in errors:
+        by_text.setdefault("" if error.position is None else error.row.at(error.position)[:30], []).append(error.row)
+    if len(by_text) > _EXAMPLES:
+        by_text = {"": [error.row for error in errors]}
+    parts = [f"{row_numbers(rows)}{f' ({text!r})' if text else ''}" for text, rows in by_text.items()]
+    return f". Likewise {'; '.join(parts)}" if errors else ""
+
+
+def row_numbers(rows: list[Row]) -> str:
+    """Few are spelt out, and many are given as runs."""
+    if len(rows) <= _MOST_ROWS_NAMED:
+        return ", ".join(f"row {row.number}" for row in rows)
+    runs: list[list[int]] = []
+    for row in rows:
+        if runs and runs[-1][1] == row.number - 1:
+            runs[-1][1] = row.number
+        else:
+            runs.append([row.number, row.number])
+    return "rows " + ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+@dataclass(slots=True)
+class Rows:
+    registers: list[Row] = field(default_factory=list)
+    marked: list[Row] = field(default_factory=list)
+    """Comments that could be registers whose name starts with `#`."""
+
+
+def read_rows(header: Header, *, marks_are_names: bool) -> Rows:
     _refuse_repeated_columns(header)
-    rows = list(_register_rows(header))
-    if not rows:
+    rows, levels = Rows(), sorted(header.candidates.get("category", ()))
+    titles = [""] * (len(levels) + 1)
+    for count, (number, cells) in enumerate(header.sheet.rows, 1):
+        if count > MAX_ROWS:
+            raise ConfigError(f"{header.sheet.source}: more than the limit of {MAX_ROWS} rows")
+        _refuse_unreadable(header, number, cells)
+        row = Row(header, number, list(map(tidy, cells)))
+        filled = list(filter(None, row.cells))
+        if not filled or row.cells == header.titles:
+            continue
+        if filled[0].startswith(("# ", "//")):
+            could_be_a_name = filled[0] == row["name"] and filled[0][0] == "#" and row["address"] and row["type"]
+            if not (could_be_a_name and (marks_are_names or NUMBER_OF.match(filled[0]))):
+                rows.marked += [row] if could_be_a_name else []
+                continue
+        new_title = ""
+        for level, position in enumerate(levels):
+            if row.at(position) not in (*NOTHING, titles[level]):
+                new_title = row.at(position)
+                titles[level:] = [new_title, *[""] * (len(levels) - level)]
+        if new_title and not row["name"] and header.columns["name"] < len(row.cells):
+            if row["type"] in NOTHING:
+                continue
+            row.cells[header.columns["name"]] = new_title  # a category with one register, which has no row of its own
+        if not _is_title(row, filled):
+            row.categories = tuple(filter(None, titles))
+            rows.registers.append(row)
+        elif row["name"] or (len(filled) == 1 and filled[0] not in titles):
+            titles[-1] = row["name"] or filled[0]
+    if not rows.registers:
         raise ConfigError(f"{header.sheet.source}: no registers below the header in row {header.number}")
     return rows
 
 
-def read_header(path: Path) -> Header:
-    headers = [header for sheet in read_sheets(path) if (header := _find_header(sheet))]
-    complete = [header for header in headers if not header.missing]
-    if len(complete) > 1 and complete[0].sheet.delimiter is None:
-        raise ConfigError(f"{complete[1].sheet.source}: a second sheet with a register list. Hide all but one")
-    if complete:
-        return complete[0]
-    if not headers:
-        raise ConfigError(f"{path}: no header row. A register list needs the columns name, address and type")
-    best = min(headers, key=lambda header: len(header.missing))
-    raise ConfigError(f"{best.sheet.source}: row {best.number}: the header has no column {' or '.join(best.missing)}")
-
-
-def _find_header(sheet: Sheet) -> Header | None:
-    """The first row that has all the required columns, or else the one that comes nearest."""
-    nearest = None
-    for number, cells in enumerate(islice(sheet.rows, MAX_TITLE_ROWS), 1):
-        titles = [tidy(cell) for cell in cells]
-        header = Header(sheet, number, titles, candidates(titles))
-        if not header.missing:
-            return header
-        if len(header.missing) < len(nearest.missing if nearest else REQUIRED):
-            nearest = header
-    return nearest
-
-
 def _refuse_repeated_columns(header: Header) -> None:
+    _refuse_unreadable(header, header.number, header.titles)
     words = [plain(title) for title in header.titles]
     for column, position in header.columns.items():
-        if column not in ("text", "size", "function") and words.count(words[position]) > 1:
+        if column not in _MAY_REPEAT and words.count(words[position]) > 1:
             raise Row(header, header.number, header.titles).error(column, "heads two columns. Remove one")
 
 
-def _register_rows(header: Header) -> Iterator[Row]:
-    for number, cells in enumerate(header.sheet.rows, header.number + 1):
-        if number > MAX_ROWS:
-            raise ConfigError(f"{header.sheet.source}: more than the limit of {MAX_ROWS} rows")
-        _refuse_open_quote(header, number, cells)
-        row = Row(header, number, [tidy(cell) for cell in cells])
-        if not _is_decoration(row):
-            _refuse_shifted_cells(row)
-            yield row
-
-
-def _is_decoration(row: Row) -> bool:
-    """Empty rows, comments, section titles and the header again."""
-    filled = [cell for cell in row.cells if cell]
-    if not filled or row.cells == row.header.titles or filled[0].startswith(("# ", "//")):
-        return True
+def _is_title(row: Row, filled: list[str]) -> bool:
     if len(filled) > 1:
-        return not row["address"] and not row["type"] and not row["name"]
+        return row["type"] in ("--", "---") or not (row["address"] or row["type"] or row["name"])
     has_other_delimiter = row.header.sheet.delimiter and re.search(r"[,;|]\s*\d\w*\s*[,;|]", filled[0])
     return not has_other_delimiter and not filled[0].isdigit()
 
 
-def _refuse_open_quote(header: Header, number: int, cells: list[str]) -> None:
-    """A quote that is never closed would swallow the rows after it."""
-    later_lines = [line for cell in cells for line in cell.split("\n")[1:]] if header.sheet.delimiter else []
-    swallowed = (Row(header, number, line.split(header.sheet.delimiter)) for line in later_lines)
-    if any(row["type"] and re.fullmatch(r"[0-9]\w*", row["address"].strip()) for row in swallowed):
-        raise ConfigError(f"{header.sheet.source}: row {number}: a quoted cell runs over other rows. Close the quote")
+def _refuse_unreadable(header: Header, number: int, cells: list[str]) -> None:
+    sheet = header.sheet
+    if sheet.delimiter is None:
+        if len(cells) > MAX_COLUMNS:
+            raise ConfigError(f"{sheet.source}: row {number} has more than the limit of {MAX_COLUMNS} columns")
+        return
+    if "\n" not in "".join(cells):
+        return
+    # A quote that is never closed would swallow the rows after it.
+    for line in (line for cell in cells for line in cell.split("\n")[1:]):
+        swallowed = Row(header, number, line.split(sheet.delimiter))
+        if swallowed["type"] and re.fullmatch(r"[0-9]\w*", swallowed["address"].strip()):
+            raise ConfigError(f"{sheet.source}: row {number}: a quoted cell runs over other rows. Close the quote")
 
 
-def _refuse_shifted_cells(row: Row) -> None:
-    sheet = row.header.sheet
-    if sheet.delimiter and any(row.cells[len(row.header.titles) :]):
-        raise ConfigError(
-            f"{sheet.source}: row {row.number} has more cells than the header. "
-            f"Put quotes around a cell that holds {sheet.delimiter!r}"
-        )
+def refuse_shifted_cells(row: Row) -> None:
+    delimiter = row.header.sheet.delimiter
+    if delimiter and any(row.cells[len(row.header.titles) :]):
+        raise RowError(row, None, f"has more cells than the header. Put quotes around a cell that holds {delimiter!r}")
 
 
 def _letters(position: int) -> str:

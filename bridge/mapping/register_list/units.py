@@ -2,9 +2,11 @@
 
 import re
 from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
 
-from bridge.mapping.register_list.numbers import NOTHING
-from bridge.mapping.register_list.rows import Row
+from bridge.mapping.register_list.numbers import factor
+from bridge.mapping.register_list.rows import NOTHING, Row
 
 MAX_UNIT_LENGTH = 32
 
@@ -36,19 +38,63 @@ _WORDS: dict[str, tuple[str, int | Fraction]] = {
     "percent": ("%", 1),
 }
 _NEVER_MEGA = ("V", "A", "Hz")
+_IN_BRACKETS = re.compile(r"[(\[]([^()]*)[)\]]")
+_FACTOR_FIRST = re.compile(r"(1/[1-9][0-9]*|[0-9]+(?:[.,][0-9]+)?) ?((?:[^\W\d_]|[%°℃]).*)?")
+_DIVISOR_LAST = re.compile(r"(.+?) ?/ ?(10+)")
+_OTHER_FACTOR = re.compile(r"^(?!1/)[x×*]? ?[0-9.,]|[/x×*] ?10+$")
 
 
-def convert_unit(row: Row) -> tuple[str | None, Fraction]:
-    """The bridge's unit and the factor that leads to it. A unit that the bridge does not know is kept."""
-    text = re.sub(r"^[(\[]([^()]*)[)\]]$", r"\1", row["unit"])
-    if text in NOTHING:
-        return None, Fraction(1)
+class Unit(NamedTuple):
+    name: str | None
+    """The bridge's. One that it does not know is kept."""
+    multiple: Fraction
+    """Leads from the list's unit to the bridge's."""
+    scale: Fraction | None
+    """The 0.1 of `0.1 V`."""
+
+
+def unit_of(row: Row) -> Unit:
+    return _bare_unit(row["unit"]) or _unit_in_cell(row)
+
+
+@lru_cache(maxsize=256)
+def _bare_unit(text: str) -> Unit | None:
+    """A cell of letters alone reads the same in every row."""
+    if not text.isalpha() or len(text) > MAX_UNIT_LENGTH:
+        return None
+    try:
+        return Unit(*_named(text), None)
+    except _MilliOrMega:
+        return None
+
+
+def _unit_in_cell(row: Row) -> Unit:
+    text = bracketed[1] if (bracketed := _IN_BRACKETS.fullmatch(row["unit"])) else row["unit"]
     if len(text) > MAX_UNIT_LENGTH:
         raise row.error("unit", f"is longer than {MAX_UNIT_LENGTH} characters")
-    if re.search(r"^(?!1/)[x×*]? ?[0-9.,]|[/x×*] ?10+$", text):
-        raise row.error("unit", "holds a factor. Put that in the column scale")
+    scale = None
+    if (parts := _FACTOR_FIRST.fullmatch(text)) and (parts[2] or factor(row, "unit", parts[1]) <= 1):
+        scale, text = factor(row, "unit", parts[1]), parts[2] or ""
+    elif (parts := _DIVISOR_LAST.fullmatch(text)) and parts[1] != "1":
+        scale, text = Fraction(1, int(parts[2])), parts[1]
+    if text in NOTHING:
+        return Unit(None, Fraction(1), scale)
+    if _OTHER_FACTOR.search(text):
+        raise row.error("unit", "holds a factor that may multiply or divide. Put that in the column scale")
+    try:
+        return Unit(*_named(text), scale)
+    except _MilliOrMega as doubt:
+        raise row.error("unit", "may mean milli or mega. Write {detail}", str(doubt)) from None
+
+
+class _MilliOrMega(Exception):
+    """Its text is what to write instead."""
+
+
+@lru_cache(maxsize=256)
+def _named(text: str) -> tuple[str, Fraction]:
     compact = re.sub(r"[ ·*.-]", "", text)
-    unit, multiple = _word(compact) or _prefixed(row, compact) or (text, 1)
+    unit, multiple = _word(compact) or _prefixed(compact) or (text, 1)
     return unit, Fraction(multiple)
 
 
@@ -56,7 +102,7 @@ def _word(text: str) -> tuple[str, Fraction | int] | None:
     return None if text == "mS" else _WORDS.get(text.lower())  # millisiemens is no time
 
 
-def _prefixed(row: Row, text: str) -> tuple[str, Fraction | int] | None:
+def _prefixed(text: str) -> tuple[str, Fraction | int] | None:
     prefix, base = ("", text) if text.lower() in _PREFIXED else (text[:1], text[1:])
     if prefix not in _PREFIXES or base.lower() not in _PREFIXED:
         return None
@@ -64,5 +110,5 @@ def _prefixed(row: Row, text: str) -> tuple[str, Fraction | int] | None:
     if prefix == ("M" if unit in _NEVER_MEGA else "m") and (unit in _NEVER_MEGA or base.islower()):
         spelled = unit.removeprefix("k")
         hint = f"m{spelled}" if unit in _NEVER_MEGA else f"M{spelled} for mega, or {spelled} with a scale of 0.001"
-        raise row.error("unit", f"may mean milli or mega. Write {hint}")
+        raise _MilliOrMega(hint)
     return unit, multiple * _PREFIXES[prefix]

@@ -1,15 +1,21 @@
-"""The words that lists use for types, byte orders, tables and access, and the names of points."""
+"""The words that lists use for types, byte orders, tables and access."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from bridge.mapping.register_list.headings import plain, without_remark
-from bridge.mapping.register_list.numbers import NOTHING
-from bridge.mapping.register_list.rows import Row
+from bridge.mapping.register_list.rows import NOTHING, Row
 
-MAX_NAME_LENGTH = 100
 MAX_STRING_LENGTH = 240
+KINDS = ("total", "measurement")
+
+
+class DataType(NamedTuple):
+    format: str
+    order: str | None = None
+    """If the word gives one, as `floatbe` does."""
+    codec: str | None = None
 
 
 def _synonyms(**words: str) -> dict[str, str]:
@@ -28,12 +34,11 @@ _FORMATS = _synonyms(
     bool="boolean bit",
 )
 _STRING = re.compile(r"(?:string|str|ascii|char)([0-9]{1,4})")
-_OTHER_CODE_PAGE = re.compile("[À-ÿ]{5}")  # Cyrillic or Greek, read as Windows-1252
 _ORDERS = _synonyms(
-    ABCD="abcdefgh big bigendian be highwordfirst",
+    ABCD="abcdefgh big bigendian be highwordfirst msblsb expf0f1f2",
     CDAB="ghefcdab wordswap wordswapped lowwordfirst",
     BADC="badcfehg byteswap byteswapped",
-    DCBA="hgfedcba",
+    DCBA="hgfedcba f2f1f0exp",
 )
 _TABLES = _synonyms(
     holding="holdingregister holdingregisters hr 4x 4xxxx fc3 fc03",
@@ -42,16 +47,42 @@ _TABLES = _synonyms(
     discrete="discreteinput discreteinputs di 1x 1xxxx fc2 fc02",
 )
 _FUNCTION_CODES = _synonyms(coil="1 01 0x01", discrete="2 02 0x02", holding="3 03 0x03", input="4 04 0x04")
-_ACCESS = _synonyms(r="ro read readonly", rw="readwrite")
-_SPELLED_OUT = str.maketrans(
-    {"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i", "φ": "_phi_", "+": "_plus_"}
-)
+_FUNCTIONS = _TABLES | _FUNCTION_CODES
+_CODES = re.compile(r"(0?[1-4])(?: ?[/,;] ?(?:0?[56]|1[056]))+")  # the read function, and those that write
+# Schneider's RWC is written through a command, which a list cannot describe.
+_ACCESS = _synonyms(r="ro rd read readonly rwc", rw="readwrite rdwr")
+_WRITE_ONLY = ("w", "wo", "wr", "wc", "write", "writeonly")
+_ORDER_ENDINGS = {"be": "ABCD", "le": "DCBA", "sw": "CDAB", "sb": "BADC"}
 
 
-def format_of(row: Row) -> str:
-    if string := _STRING.fullmatch(plain(row["type"])):
-        return string_format(row, "type", int(string[1]))
-    return _look_up(row, "type", _FORMATS, "string<N> for N characters")
+def data_type(word: str) -> DataType | None:
+    """Of a word that says all by itself."""
+    word = plain(word)
+    if word in _FORMATS:
+        return DataType(_FORMATS[word])
+    if word[-2:] in _ORDER_ENDINGS and re.fullmatch(r"u?int(?:16|32|64)|float(?:32|64)?|double", word[:-2]):
+        return DataType(_FORMATS[word[:-2]], _ORDER_ENDINGS[word[-2:]])
+    if (length := string_length(word)) and length <= MAX_STRING_LENGTH:
+        return DataType(f"string{length + length % 2}")
+    return DataType("float32", codec="quadrant_power_factor") if word == "4qfppf" else None
+
+
+def string_length(word: str) -> int | None:
+    string = _STRING.fullmatch(plain(word))
+    return int(string[1]) if string else None
+
+
+def type_of(row: Row) -> DataType:
+    if found := data_type(row["type"]):
+        return found
+    if (length := string_length(row["type"])) is not None:
+        return DataType(string_format(row, "type", length))
+    raise row.error(
+        "type",
+        f"is not one of {', '.join(dict.fromkeys(_FORMATS.values()))}, string<N> for N characters. "
+        "The device's `types` can give it a meaning, as in `types: {{detail}: ignore}`",
+        row["type"][:60] or "WORD",
+    )
 
 
 def string_format(row: Row, column: str, length: int) -> str:
@@ -71,7 +102,15 @@ def table_of(row: Row) -> str | None:
     by_function = plain(row.title("table")) in ("functioncode", "fc")
     if named := _TABLES.get(plain(without_remark(row["table"]))):
         return named
-    return _look_up(row, "table", _TABLES | _FUNCTION_CODES if by_function else _TABLES)
+    if by_function and (named := table_of_function(row["table"])):
+        return named
+    return _look_up(row, "table", _TABLES)
+
+
+def table_of_function(cell: str) -> str | None:
+    """`4`, `03/06/16` or `read_input_register`."""
+    codes = _CODES.fullmatch(cell)
+    return _FUNCTIONS.get(codes[1] if codes else plain(without_remark(cell)).removeprefix("read"))
 
 
 def changes_order(cells: Sequence[str]) -> bool:
@@ -88,24 +127,15 @@ def _all_among(cells: Sequence[str], synonyms: Mapping[str, str], default: str) 
     return None not in meanings and bool(meanings - {default})
 
 
+def is_write_only(row: Row) -> bool:
+    return plain(row["access"]) in _WRITE_ONLY
+
+
 def is_writable(row: Row) -> bool:
     return row["access"] not in NOTHING and _look_up(row, "access", _ACCESS) == "rw"
 
 
-def snake_case(row: Row, column: str) -> str:
-    if _OTHER_CODE_PAGE.search(row[column]):
-        raise row.error(column, "looks like text in another code page. Use Latin letters, and save the file as UTF-8")
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", row[column])
-    words = re.sub(r"(?<=\w)[-−]$", " minus", words)
-    letters = unicodedata.normalize("NFKD", words).casefold().translate(_SPELLED_OUT)
-    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    name = "_".join(re.findall(r"[a-z0-9]+", unaccented))
-    if not 1 <= len(name) <= MAX_NAME_LENGTH:
-        raise row.error(column, f"gives no name. Use 1 to {MAX_NAME_LENGTH} Latin letters and digits")
-    return name
-
-
-def _look_up(row: Row, column: str, synonyms: Mapping[str, str], *others: str) -> str:
+def _look_up(row: Row, column: str, synonyms: Mapping[str, str]) -> str:
     if meaning := synonyms.get(plain(row[column])):
         return meaning
-    raise row.error(column, f"is not one of {', '.join([*dict.fromkeys(synonyms.values()), *others])}")
+    raise row.error(column, f"is not one of {', '.join(dict.fromkeys(synonyms.values()))}")

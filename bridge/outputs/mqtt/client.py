@@ -39,7 +39,7 @@ class Client(paho.Client):
     So its owner hands it publications ready-framed, many at a time, and passes it only the packets that need it.
     """
 
-    def __init__(self, config: MqttConfig, client_id: str) -> None:
+    def __init__(self, config: MqttConfig, client_id: str, host: str, port: int) -> None:
         self.before_close: Callable[[], None] = lambda: None
         """Unlike paho's `on_socket_close`, it takes no lock, so a callback may end the connection."""
         super().__init__(
@@ -63,13 +63,18 @@ class Client(paho.Client):
                 "clean_start": True,
                 "properties": properties(PacketTypes.CONNECT, MaximumPacketSize=MAX_INCOMING),
             }
-        self.connect_async(config.host, config.broker_port, round(config.keepalive), **session)
+        self.connect_async(host, port, round(config.keepalive), **session)
 
     def dial(self) -> None:
         """Opens the socket, with its TLS and WebSocket handshakes. Blocks. `reconnect` then sends CONNECT on it."""
         if self._config.tls:
             self.tls_set_context(self._config.tls.context())
         self._dialled = super()._create_socket()
+        if isinstance(self._dialled, paho._WebsocketWrapper):
+            _mask_every_frame(self._dialled)
+
+    def follow_keepalive(self, seconds: int) -> None:
+        self._keepalive = seconds
 
     def hang_up(self) -> None:
         self._sock_close()
@@ -121,7 +126,8 @@ class Client(paho.Client):
     def _sock_recv(self, bufsize: int) -> bytes:
         if not self._unread:
             raise BlockingIOError
-        data, self._unread = self._unread[:bufsize], self._unread[bufsize:]
+        data = self._unread[:bufsize]
+        self._unread = self._unread[bufsize:]
         return data
 
     def _sock_send(self, buf: bytes | bytearray) -> int:
@@ -129,6 +135,12 @@ class Client(paho.Client):
         if sent := super()._sock_send(buf):
             return sent
         raise BlockingIOError
+
+
+def _mask_every_frame(websocket: Any) -> None:
+    """paho sends pongs and closing frames unmasked, upon which a server must hang up (RFC 6455, 5.1)."""
+    create_frame = websocket._create_frame
+    websocket._create_frame = lambda opcode, data, _masking=1: create_frame(opcode, bytearray(data), 1)
 
 
 def explain(error: Exception) -> str:

@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import replace
 
 from bridge.config.mqtt import MqttConfig
+from bridge.faults import FaultReporter
 from bridge.model import Caller, Flaw, Point, WriteResult
 from bridge.model.encoding import to_json
 from bridge.outputs.mqtt.client import correlation_property
@@ -16,7 +17,7 @@ from bridge.outputs.mqtt.requests import Request, read_request
 from bridge.outputs.mqtt.states import States
 from bridge.outputs.mqtt.topics import Topics
 from bridge.runtime import Device, Site
-from bridge.storage.ledger import Ledger
+from bridge.storage.mqtt_state import MqttState
 
 _LONGEST_NAME = 200
 
@@ -24,17 +25,18 @@ _LONGEST_NAME = 200
 class Commands:
     """It outlives a reload of the `mqtt` section, so that a command under way still gets its result."""
 
-    def __init__(self, site: Site, ledger: Ledger) -> None:
+    def __init__(self, site: Site, mqtt_state: MqttState, faults: FaultReporter) -> None:
         self._site = site
-        self._gate = Gate(site, Caller("mqtt", "mqtt", frozenset(), "mqtt.allow"))
-        self._duplicates = Duplicates(ledger)
+        self._gate = Gate(site, Caller("mqtt", "mqtt", frozenset(), "mqtt.allow"), faults)
+        self._duplicates = Duplicates(mqtt_state)
         self._in_order = asyncio.Lock()
         self._reading: set[tuple[str, str]] = set()
         self._replies: deque[tuple[str, bytes, bytes | None]] = deque(maxlen=2 * BURST)
         self._reply_due = asyncio.Event()
 
     def configure(self, config: MqttConfig, topics: Topics, states: States) -> None:
-        self._topics, self._states = topics, states
+        self._topics = topics
+        self._states = states
         self._gate.caller = replace(self._gate.caller, allow=config.allow)
         self._reserved = ("$", "spBv1.0/", *([f"{config.home_assistant.prefix}/"] if config.home_assistant else []))
 
@@ -122,13 +124,15 @@ class Commands:
     def _may_reply_on(self, topic: str) -> bool:
         """The sender must not have the bridge publish what looks like a reading or a command."""
         levels = self._topics.levels(topic)
-        is_ours = bool(levels) and (levels[0] in ("availability", "models") or self._names_a_device(levels[0]))
+        is_ours = bool(levels) and (
+            levels[0] in ("availability", "faults", "models") or self._names_a_device(levels[0])
+        )
         return not (
             is_ours or topic.startswith(self._reserved) or topic.endswith(("/set", "/get")) or {"+", "#"} & set(topic)
         )
 
     def _names_a_device(self, name: str) -> bool:
-        return any(device.name == name for device in self._site.config.devices)
+        return name in self._site.config.device_names
 
 
 def _result(result: WriteResult, request: Request) -> Result:

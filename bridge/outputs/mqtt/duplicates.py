@@ -9,7 +9,7 @@ from typing import Any
 from bridge.model import Point, WriteStatus
 from bridge.model.encoding import to_json
 from bridge.outputs.mqtt.requests import Request
-from bridge.storage.ledger import Ledger
+from bridge.storage.mqtt_state import MqttState
 
 REMEMBERED = 10_000
 _COMMANDS = "command"
@@ -34,12 +34,12 @@ def fingerprint(point: Point | None, request: Request) -> str:
 
 
 class Duplicates:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, mqtt_state: MqttState) -> None:
+        self._mqtt_state = mqtt_state
         self._claims: dict[str, Claim] = {}
 
     async def load(self) -> None:
-        for name, note in (await self._ledger.read(_COMMANDS, await self._ledger.names(_COMMANDS))).items():
+        for name, note in (await self._mqtt_state.read(_COMMANDS, await self._mqtt_state.names(_COMMANDS))).items():
             self._add(name, note["fingerprint"]).result.set_result(note["result"])
 
     async def claim(self, device: str, key: str, point: Point | None, request: Request) -> tuple[Claim, bool]:
@@ -52,14 +52,14 @@ class Duplicates:
         notes: dict[str, Any] = {name: {"fingerprint": claim.fingerprint, "result": cut_off}}
         while len(self._claims) > REMEMBERED:
             notes[self._claims.pop(next(iter(self._claims))).name] = None
-        await self._ledger.write(_COMMANDS, notes)
+        await self._mqtt_state.write(_COMMANDS, notes)
         return claim, True
 
     async def settle(self, claim: Claim, result: Result) -> None:
         claim.result.set_result(result)
         if claim.name in self._claims:
             note = {"fingerprint": claim.fingerprint, "result": json.loads(to_json(result))}
-            await self._ledger.write(_COMMANDS, {claim.name: note})
+            await self._mqtt_state.write(_COMMANDS, {claim.name: note})
 
     def _add(self, name: str, value: str) -> Claim:
         claim = self._claims[name] = Claim(name, value, asyncio.get_running_loop().create_future())

@@ -1,16 +1,14 @@
 """What every command from the broker passes on its way to the write service: a limit on their rate and number."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Coroutine
 from typing import Any
 
+from bridge.faults import FaultReporter
 from bridge.model import Caller, Flaw, WriteResult, WriteStatus
 from bridge.runtime import Site
 from bridge.runtime.supervision import cancel
-
-log = logging.getLogger(__name__)
 
 RATE = 200
 """Commands a second, on average."""
@@ -21,15 +19,19 @@ BURST = 2000
 class Gate:
     """Commands outlive the connection that brought them, so that a write is never cut off half-way."""
 
-    def __init__(self, site: Site, caller: Caller) -> None:
-        self._site, self.caller = site, caller
+    def __init__(self, site: Site, caller: Caller, faults: FaultReporter) -> None:
+        self._faults = faults
+        self._site = site
+        self.caller = caller
         self._tasks: set[asyncio.Task[None]] = set()
-        self._credit, self._credited_at = float(BURST), time.monotonic()
+        self._credit = float(BURST)
+        self._credited_at = time.monotonic()
         self._turned_away = 0
 
     def admit(self) -> bool:
         now = time.monotonic()
-        self._credit, self._credited_at = min(BURST, self._credit + (now - self._credited_at) * RATE), now
+        self._credit = min(BURST, self._credit + (now - self._credited_at) * RATE)
+        self._credited_at = now
         if self._credit < 1 or len(self._tasks) >= BURST:
             return False
         self._credit -= 1
@@ -64,7 +66,8 @@ class Gate:
 
     async def _audit_flood(self, device: str, key: str) -> None:
         await asyncio.sleep(1)
-        count, self._turned_away = self._turned_away, 0
+        count = self._turned_away
+        self._turned_away = 0
         await self.refuse(
             device, key, None, (Flaw.OVERLOAD, f"too many commands: {count} were refused within a second")
         )
@@ -72,4 +75,4 @@ class Gate:
     def _finished(self, task: asyncio.Task[None]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
-            log.error("MQTT: a command failed unexpectedly", exc_info=error)
+            self._faults.report_defect("a command", error)

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bridge.config.mqtt import MqttConfig
+from bridge.faults import Fault, FaultReporter
 from bridge.model import Sample, StoredRecord
 from bridge.outputs.mqtt.commands import Commands
 from bridge.outputs.mqtt.publisher import JsonPublisher
-from bridge.outputs.mqtt.sessions import first_to_end
+from bridge.outputs.mqtt.reconnector import first_to_end
 from bridge.outputs.mqtt.topics import Topics
 from bridge.runtime import Device, Output, Site
-from bridge.storage.ledger import Ledger
+from bridge.storage.mqtt_state import MqttState
 from bridge.storage.outbox import Outbox
 
 if TYPE_CHECKING:
@@ -21,14 +22,28 @@ Publishers = dict[str, "JsonPublisher | EdgeNode"]
 
 
 class MqttOutput(Output):
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self._ledger = Ledger(site.data_dir)
-        self._commands = Commands(site, self._ledger)
+    """The output for the `mqtt` section of the site file."""
+
+    def __init__(self, site: Site, faults: FaultReporter) -> None:
+        super().__init__(site, faults)
+        self._mqtt_state = MqttState(site.data_dir, site.faults)
+        self._commands = Commands(site, self._mqtt_state, faults)
+        self._sparkplug_faults = site.faults.reporter("sparkplug")
         self._publishers: Publishers = {}
         self._retired: list[JsonPublisher | EdgeNode] = []
         self._replaced = asyncio.Event()
         self.reconfigure()
+
+    @property
+    def problem(self) -> str | None:
+        """It works while it is connected and can store readings, even if some were lost or refused."""
+        for publisher in self._publishers.values():
+            if not publisher.reconnector.connected:
+                fault = publisher.reconnector.fault
+                return fault.message if fault else "connecting"
+            if problem := publisher.backlog.problem:
+                return problem
+        return None
 
     def reconfigure(self) -> bool:
         """The new publishers take the readings at once, and connect when the old ones have left."""
@@ -46,17 +61,18 @@ class MqttOutput(Output):
                 await self._close_retired()
                 self._replaced.clear()
                 running = (publisher.run() for publisher in self._publishers.values())
-                await first_to_end(*running, self._watch_health(), self._replaced.wait())
+                await first_to_end(*running, self._replaced.wait())
         finally:
             await self._commands.close()
             self._retired += self._publishers.values()
             await self._close_retired()
-            await self._ledger.database.close()
+            await self._mqtt_state.database.close()
+            self._sparkplug_faults.close()
 
     def metrics(self) -> dict[str, float]:
         figures: dict[str, float] = {}
         for name, publisher in self._publishers.items():
-            figures[f"{name}_connected"] = publisher.sessions.connected
+            figures[f"{name}_connected"] = publisher.reconnector.connected
             figures[f"{name}_readings_replayed_total"] = publisher.backlog.replayed
             figures[f"{name}_readings_lost_total"] = publisher.backlog.lost
         return figures
@@ -81,25 +97,29 @@ class MqttOutput(Output):
         for publisher in self._publishers.values():
             publisher.on_records(device, records)
 
+    def on_fault(self, fault: Fault, is_open: bool) -> None:
+        for publisher in self._publishers.values():
+            publisher.on_fault(fault, is_open)
+
     def _build(self, config: MqttConfig) -> Publishers:
         site = self.site
         topics = Topics.of(site.name, config, site.shard.index if site.shard else None)
-        share = config.backlog.max_size // (2 if config.sparkplug else 1)
-        outbox = Outbox(site.data_dir, "outbox.db", share)
-        publishers: Publishers = {"mqtt": JsonPublisher(site, config, topics, self._ledger, outbox, self._commands)}
+        share = config.backlog.max_size // (2 if config.sparkplug and config.json_topics else 1)
+        publishers: Publishers = {}
+        if config.json_topics:
+            outbox = Outbox(site.data_dir, "outbox.db", share, site.faults)
+            publishers["mqtt"] = JsonPublisher(
+                site, config, topics, self._mqtt_state, outbox, self._commands, self.faults
+            )
         if config.sparkplug:
             from bridge.outputs.mqtt.sparkplug.node import EdgeNode
 
-            outbox = Outbox(site.data_dir, "outbox-sparkplug.db", share)
-            publishers["sparkplug"] = EdgeNode(site, config, config.sparkplug, topics, self._ledger, outbox)
+            outbox = Outbox(site.data_dir, "outbox-sparkplug.db", share, site.faults)
+            publishers["sparkplug"] = EdgeNode(
+                site, config, config.sparkplug, topics, self._mqtt_state, outbox, self._sparkplug_faults
+            )
         return publishers
 
     async def _close_retired(self) -> None:
         while self._retired:
             await self._retired.pop(0).close()
-
-    async def _watch_health(self) -> None:
-        while True:
-            troubles = (part.sessions.problem or part.backlog.problem for part in self._publishers.values())
-            self.problem = next(filter(None, troubles), None)
-            await asyncio.sleep(0.25 if self.problem else 1)

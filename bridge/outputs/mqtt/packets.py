@@ -1,5 +1,6 @@
 """The two parts of the MQTT wire format that are handled in bulk: publishing, and the acknowledgements of it."""
 
+import struct
 from dataclasses import dataclass, field
 
 PUBLISH = 0x30
@@ -12,6 +13,8 @@ MAX_INCOMING = 128 * 1024
 """Bytes kept of one packet from the broker; the rest is discarded as it arrives."""
 
 _ANSWERS = frozenset({PUBACK, PUBREC, PUBCOMP})
+_USUAL_HEAD = struct.Struct(">BBBH").pack
+_PLAIN_ANSWER = struct.Struct(">BBH")
 
 
 def variable_length(size: int) -> bytes:
@@ -25,8 +28,10 @@ def variable_length(size: int) -> bytes:
 def publish_packet(flags: int, topic: str, header: bytes, payload: bytes) -> bytes:
     """`header` is what follows the topic: the packet id above QoS 0, then the properties in MQTT 5."""
     name = topic.encode()
-    size = variable_length(2 + len(name) + len(header) + len(payload))
-    return b"%c%b%b%b%b%b" % (PUBLISH | flags, size, len(name).to_bytes(2), name, header, payload)
+    size = 2 + len(name) + len(header) + len(payload)
+    if 0x80 <= size < 0x4000:  # most states
+        return b"".join((_USUAL_HEAD(PUBLISH | flags, size & 0x7F | 0x80, size >> 7, len(name)), name, header, payload))
+    return b"%c%b%b%b%b%b" % (PUBLISH | flags, variable_length(size), len(name).to_bytes(2), name, header, payload)
 
 
 @dataclass(slots=True)
@@ -47,6 +52,10 @@ class Splitter:
     def feed(self, chunk: bytes) -> Incoming:
         """Raises ValueError if the bytes are not MQTT."""
         data, start, found = self._rest + chunk, self._to_discard, Incoming()
+        count, rest = divmod(len(data), _PLAIN_ANSWER.size)
+        if not (start or rest) and data[::4] == b"%c" % PUBACK * count and data[1::4] == b"\2" * count:
+            self._rest = b""
+            return Incoming([(PUBACK, number, 0) for _, _, number in _PLAIN_ANSWER.iter_unpack(data)])
         while bounds := _body_bounds(data, start):
             body, end = bounds
             kept = min(end, body + MAX_INCOMING)
@@ -58,7 +67,8 @@ class Splitter:
             else:
                 found.packets.append((bytes((kind,)) + variable_length(kept - body) + data[body:kept], kept < end))
             start = end
-        self._rest, self._to_discard = data[start:], max(0, start - len(data))
+        self._rest = data[start:]
+        self._to_discard = max(0, start - len(data))
         return found
 
 

@@ -5,6 +5,7 @@ import random
 from collections.abc import Sequence
 
 from bridge.config.mqtt import MqttConfig
+from bridge.faults import Fault, FaultReporter
 from bridge.model import Sample, StoredRecord
 from bridge.model.encoding import to_json
 from bridge.outputs.mqtt.announcer import Announcer
@@ -12,12 +13,12 @@ from bridge.outputs.mqtt.backlog import Backlog
 from bridge.outputs.mqtt.commands import Commands
 from bridge.outputs.mqtt.connection import Connection, Message, Will
 from bridge.outputs.mqtt.home_assistant.discovery import Discovery
+from bridge.outputs.mqtt.reconnector import Reconnector, first_to_end
 from bridge.outputs.mqtt.records import RecordFeed
-from bridge.outputs.mqtt.sessions import Sessions, first_to_end
 from bridge.outputs.mqtt.states import States
 from bridge.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
 from bridge.runtime import Device, Listener, Site
-from bridge.storage.ledger import Ledger
+from bridge.storage.mqtt_state import MqttState
 from bridge.storage.outbox import Outbox
 
 REDISCOVERY_DELAY = (0.2, 1.5)
@@ -28,23 +29,38 @@ class JsonPublisher(Listener):
     """Everything under `base_topic`, and Home Assistant's discovery of it."""
 
     def __init__(
-        self, site: Site, config: MqttConfig, topics: Topics, ledger: Ledger, outbox: Outbox, commands: Commands
+        self,
+        site: Site,
+        config: MqttConfig,
+        topics: Topics,
+        mqtt_state: MqttState,
+        outbox: Outbox,
+        commands: Commands,
+        faults: FaultReporter,
     ) -> None:
-        self.backlog = Backlog("MQTT", outbox, config.backlog.rate)
-        self.sessions = Sessions("MQTT", config, topics.client_id, config.qos, self._will, self._serve)
-        self._site, self._topics, self._home_assistant = site, topics, config.home_assistant
-        self._discovery = Discovery(site, config, config.home_assistant, topics) if config.home_assistant else None
+        self.backlog = Backlog(faults, outbox, config.backlog.rate)
+        self.reconnector = Reconnector(faults, config, topics.client_id, config.qos, self._will, self._serve)
+        self._site = site
+        self._topics = topics
+        self._home_assistant = config.home_assistant
+        self._mqtt_state = mqtt_state
+        self._discovery = None
+        if config.home_assistant:
+            self._discovery = Discovery(site, config, config.home_assistant, topics, faults)
+            self._discovery.owners.on_change = self._on_new_owner
         self._states = States(site, config, topics, self.backlog)
-        self._announcer = Announcer(site, topics, ledger, self._states, self._discovery)
+        self._announcer = Announcer(site, topics, mqtt_state, self._states, self._discovery)
         self._commands = commands
         commands.configure(config, topics, self._states)
         self._records = RecordFeed(site, "mqtt")
         self._home_assistant_started = asyncio.Event()
 
     async def run(self) -> None:
-        await first_to_end(self.sessions.run(), self.backlog.run())
+        await first_to_end(self.reconnector.run(), self.backlog.run())
 
     async def close(self) -> None:
+        if self._discovery:
+            self._discovery.owners.close()
         await self.backlog.close()
 
     def on_sample(self, device: Device, sample: Sample) -> None:
@@ -70,6 +86,9 @@ class JsonPublisher(Listener):
     def on_records(self, device: Device, records: Sequence[StoredRecord]) -> None:
         self._records.wake()
 
+    def on_fault(self, fault: Fault, is_open: bool) -> None:
+        self._announcer.on_fault()
+
     async def _will(self) -> Will:
         return Will(self._topics.bridge_availability, OFFLINE, retain=True)
 
@@ -79,16 +98,28 @@ class JsonPublisher(Listener):
 
         connection.on_message = self._on_message
         status = [self._home_assistant.status_topic] if self._home_assistant else []
-        await connection.subscribe([*self._topics.requests, *status])
+        if self._discovery:
+            await self._discovery.owners.load(self._mqtt_state, await self._announcer.earlier_base())
+        overheard = [self._discovery.owners.pattern] if self._discovery else []
+        await connection.subscribe([*self._topics.requests, *status], overheard=overheard)
         await first_to_end(
             self._announcer.serve(connection),
+            self._announcer.follow_faults(connection),
+            self._announcer.repeat_refused(connection),
             self._states.serve(connection),
             self._commands.serve(connection),
             self._records.serve(connection, publish_record),
             self._rediscover(),
+            *([self._discovery.owners.remember(self._mqtt_state)] if self._discovery else []),
         )
 
+    def _on_new_owner(self, name: str) -> None:
+        if device := self._site.devices.get(name):
+            self._announcer.review(device)
+
     def _on_message(self, message: Message) -> None:
+        if self._discovery and message.topic.endswith("/config") and self._discovery.owners.hears(message):
+            return
         if not self._home_assistant or message.topic != self._home_assistant.status_topic:
             self._commands.on_message(message)
         elif message.payload == ONLINE and not message.retained:

@@ -11,8 +11,8 @@ from bridge.model.encoding import to_json
 from bridge.outputs.mqtt.backlog import Backlog
 from bridge.outputs.mqtt.changes import Changes, bands
 from bridge.outputs.mqtt.connection import Connection
-from bridge.outputs.mqtt.offers import steady_groups
-from bridge.outputs.mqtt.sessions import first_to_end
+from bridge.outputs.mqtt.declared_points import steady_groups
+from bridge.outputs.mqtt.reconnector import first_to_end
 from bridge.outputs.mqtt.topics import Topics
 from bridge.runtime import Device, Site
 
@@ -42,9 +42,15 @@ def _point_names(group: Group) -> Iterable[tuple[int, str]]:
 
 
 class States:
+    """Publishes each group's samples as JSON."""
+
     def __init__(self, site: Site, config: MqttConfig, topics: Topics, backlog: Backlog) -> None:
-        self._site, self._config, self._topics, self._backlog = site, config, topics, backlog
-        self._on_change, self._point_topics = config.on_change, config.point_topics
+        self._site = site
+        self._config = config
+        self._topics = topics
+        self._backlog = backlog
+        self._on_change = config.on_change
+        self._point_topics = config.point_topics
         self._bands = lru_cache(1024)(partial(bands, config.on_change)) if config.on_change else None
         self._channels: dict[tuple[Device, Group], _Channel] = {}
         self._connection: Connection | None = None
@@ -106,7 +112,9 @@ class States:
 
     def _send(self, channel: _Channel, sample: Sample, moved: Sequence[int] | None) -> None:
         state, connection = to_json(sample.as_json()), self._connection
-        self._remember(channel, sample, moved)
+        channel.sample = sample
+        if self._bands:
+            self._remember(channel, sample, moved)
         if connection and not connection.window.congested:
             self._backlog.hold(connection.window, connection.publish(channel.topic, state, True), channel.key, state)
             if self._point_topics:
@@ -145,8 +153,12 @@ class States:
             self._behind.clear()
             for device in list(self._site.devices.values()):
                 await connection.room()
-                for sample in device.samples.values() if self._site.devices.get(device.name) is device else ():
-                    self._show(connection, self._channel(device, sample.group), sample)
+                for group in list(device.samples):
+                    if not connection.window.roomy:
+                        await connection.room()
+                    if self._site.devices.get(device.name) is device:
+                        sample = device.samples[group]
+                        self._show(connection, self._channel(device, sample.group), sample)
 
     def _show(self, connection: Connection, channel: _Channel, sample: Sample) -> None:
         if not channel.shown:

@@ -31,7 +31,12 @@ class Topics:
 
     @property
     def bridge_availability(self) -> str:
-        return f"{self.base}/availability" + ("" if self.shard is None else f"/{self.shard}")
+        return self._of_bridge("availability")
+
+    @property
+    def faults(self) -> str:
+        """A device may be named `faults` too: its topics lie below this one, and go on with a group's name."""
+        return self._of_bridge("faults")
 
     @property
     def requests(self) -> tuple[str, str]:
@@ -49,3 +54,6 @@ class Topics:
 
     def command(self, device: str, point: Point) -> str:
         return self.device(device, point.group, point.name, "set")
+
+    def _of_bridge(self, name: str) -> str:
+        return f"{self.base}/{name}" + ("" if self.shard is None else f"/{self.shard}")

@@ -1,12 +1,14 @@
 """The listening socket and the clients' connections."""
 
 import asyncio
+import contextlib
 import logging
-import os
+import socket
 import time
 
 from asyncua import ua
 
+from bridge.faults import FaultReporter
 from bridge.model import BridgeError
 from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.security.gate import Gate, endpoint_url
@@ -15,13 +17,19 @@ from bridge.outputs.opcua.services.sessions import Sessions
 from bridge.outputs.opcua.stack.channel import Channel
 from bridge.outputs.pacing import paced
 from bridge.runtime.supervision import cancel
+from bridge.system.errors import reason_of
 
 log = logging.getLogger(__name__)
 
+_PROBES = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 15, "TCP_KEEPCNT": 4}
+
 
 class Connections:
-    def __init__(self, gate: Gate, sessions: Sessions, dispatcher: Dispatcher) -> None:
-        self._gate, self._sessions, self._dispatcher = gate, sessions, dispatcher
+    def __init__(self, gate: Gate, sessions: Sessions, dispatcher: Dispatcher, faults: FaultReporter) -> None:
+        self._faults = faults
+        self._gate = gate
+        self._sessions = sessions
+        self._dispatcher = dispatcher
         self._server: asyncio.Server | None = None
         self._address: tuple[str, int] | None = None
         self._last_used: dict[Channel, float] = {}
@@ -42,9 +50,9 @@ class Connections:
         except OSError as error:
             if former:
                 await self._bind(*former)
-            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             raise BridgeError(
-                f"OPC UA cannot listen on {endpoint_url(host, port)}: {reason}. Check `opcua.host` and `opcua.port`."
+                f"OPC UA cannot listen on {endpoint_url(host, port)}: {reason_of(error)}. "
+                "Check `opcua.host` and `opcua.port`."
             ) from None
         log.info("OPC UA: listening on %s", endpoint_url(host, port))
 
@@ -56,7 +64,7 @@ class Connections:
                 self._last_used[channel] = now
             if now > channel.expires or (channel not in in_use and now - last_used > limits.LOGIN_TIME):
                 channel.close(ua.StatusCodes.BadTimeout)
-        if self._last_used:
+        if self._last_used or self._faults:  # a fault of the folders must end without a client too
             await self._gate.refresh()
         if self._trust_seen != self._gate.trust_changes:
             self._trust_seen = self._gate.trust_changes
@@ -79,14 +87,22 @@ class Connections:
         self._address = host, port
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        channel = Channel(reader, writer, self._gate.policy_factories, self._gate.admit)
+        keep_alive(writer)
+        self.accept(reader, writer)
+
+    def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, head: bytes = b"") -> Channel:
+        channel = Channel(reader, writer, self._gate, head)
         if len(self._last_used) >= limits.CONNECTIONS and not self._make_room():
+            self._gate.log.refused(
+                channel.peer, f"all {limits.CONNECTIONS} connections are in use. Close other clients"
+            )
             channel.close(ua.StatusCodes.BadTcpServerTooBusy)
-            return
+            return channel
         self._last_used[channel] = time.monotonic()
         task = asyncio.create_task(self._serve(channel))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        return channel
 
     def _make_room(self) -> bool:
         """Connections that never log in must not keep out one that would."""
@@ -104,9 +120,19 @@ class Connections:
         except ua.UaStatusCodeError as error:
             log.debug("OPC UA: closing the connection from %s: %s", channel.peer, error)
             channel.close(error.code)
-        except Exception:
-            log.exception("OPC UA: the connection from %s failed", channel.peer)
+        except Exception as error:
+            self._faults.report_defect("a client's connection", error)
         finally:
             channel.close()
             self._last_used.pop(channel, None)
             self._sessions.on_disconnect(channel)
+
+
+def keep_alive(writer: asyncio.StreamWriter) -> None:
+    """A session may be silent for an hour, so only the system can tell that its host is gone."""
+    connection = writer.get_extra_info("socket")
+    with contextlib.suppress(OSError):  # it may be closed already
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _PROBES.items():
+            if hasattr(socket, name):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

@@ -4,9 +4,12 @@ CONNECTIONS = 300
 SESSIONS = 200
 LOGIN_TIME = 30.0
 """For a new connection to get a user."""
-SESSION_TIMEOUT = (5.0, 600.0)
-ABSENCE = 60.0
-"""How long a session outlives its connection, and a subscription its client's last Publish."""
+SESSION_TIMEOUT = (5.0, 3600.0)
+USUAL_SESSION_TIMEOUT = 60.0
+SUBSCRIPTION_LIFETIME = 3600.0
+"""The longest that a subscription outlives its client's last Publish, unless three of its intervals are longer."""
+KEEP_ALIVE = 20.0
+"""The longest silence of a subscription, unless its interval is longer."""
 CHANNEL_LIFETIME = (10.0, 3600.0)
 FAILED_LOGIN_DELAY = 1.0
 REJECTED_CERTIFICATES = 100
@@ -18,6 +21,8 @@ UNSENT = 256 * 1024
 """A client that has not taken this much is stalled, and gets nothing more until it has."""
 OPERATIONS = 20_000
 WRITES = 1_000
+FIELDS_IN_OPERATION = 50_000
+FIELDS_IN_REQUEST = 1_000_000
 SLOW_REQUESTS = 64
 """Of one connection that wait for a meter or the database at the same time."""
 WRITE_REQUESTS = 256
@@ -29,6 +34,8 @@ CONTINUATION_POINTS = 100
 HISTORY_NODES = 100
 HISTORY_VALUES = 1_000
 """For each node in one response."""
+HISTORY_TIME = 5.0
+"""After this, a read of aggregates or of given times answers with what it has, and a continuation point."""
 
 SUBSCRIPTIONS = 1_000
 SUBSCRIPTIONS_PER_SESSION = 200

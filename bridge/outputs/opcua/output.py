@@ -2,40 +2,65 @@
 
 import asyncio
 import contextlib
-import logging
+import math
 import time
 from collections.abc import Sequence
 
 from bridge.config.opcua import OpcUaConfig
+from bridge.faults import Fault, FaultKind, FaultReporter
 from bridge.model import BridgeError, Sample, StoredRecord
-from bridge.outputs.opcua.events.alarms import Alarms
+from bridge.outputs.opcua.events.alarms import Alarm, Alarms, Condition
 from bridge.outputs.opcua.events.event import EVENT_KINDS, Event, logged_event
+from bridge.outputs.opcua.events.faults import BRIDGE, FaultAlarms
 from bridge.outputs.opcua.server import Server
 from bridge.outputs.opcua.space.logged import LoggedPoints
-from bridge.outputs.opcua.space.meters import MetersFolder
 from bridge.runtime import Device, Output, Site
-
-log = logging.getLogger(__name__)
+from bridge.storage.opcua_memory import OpcUaMemory
 
 _SWEEP_PERIOD = 1.0
+MOVE_RETRY_PERIOD = 10.0
 
 
 class OpcUaOutput(Output):
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
+    """The output for the `opcua` section of the site file."""
+
+    def __init__(self, site: Site, faults: FaultReporter) -> None:
+        super().__init__(site, faults)
         self._config = site.config.opcua or OpcUaConfig()
-        self._alarms, self._logged = Alarms(self._emit), LoggedPoints(site.history)
+        self._memory = OpcUaMemory(site.config.data_dir, site.faults)
+        self._alarms = Alarms(self._emit, self._memory)
+        self._fault_alarms = FaultAlarms(site, self._alarms)
+        self._is_restored = False
+        self._logged = LoggedPoints(site.history)
         self._server: Server | None = None
-        self._reloaded, self._reconfigured = asyncio.Event(), False
-        for device in site.devices.values():
-            for sample in device.samples.values():
-                self._alarms.on_sample(device.name, sample)
+        self._reloaded = asyncio.Event()
+        self._move_at = math.inf
+        """When the server is next to take on the configured address and certificates."""
+        self._moved = asyncio.Event()
+        self._moved.set()
+
+    @property
+    def problem(self) -> str | None:
+        """It works if it listens where the site file says, whatever became of single clients."""
+        fault = self.faults.find(FaultKind.RELOAD_FAILED)
+        return fault.message if fault else None
 
     async def run(self) -> None:
-        meters = MetersFolder(self.site, self._alarms, self._logged)
-        server = self._server = await Server.create(self.site, self._config, meters)
         try:
-            await server.connections.listen(self._config.host, self._config.port)
+            await self._restore_alarms()
+            await self._serve()
+        finally:
+            self._is_restored = False
+            try:
+                await self._memory.save()
+            finally:
+                await self._memory.database.close()
+
+    async def _serve(self) -> None:
+        server = self._server = await Server.create(self.site, self._config, self._alarms, self._logged, self.faults)
+        saving = None
+        try:
+            await server.listen(self._config)
             self.serving.set()
             await self._logged.load(self.site.devices.values())
             while True:
@@ -44,18 +69,30 @@ class OpcUaOutput(Output):
                         await self._reloaded.wait()
                 if self._reloaded.is_set():
                     await self._reload(server)
+                if time.monotonic() >= self._move_at:
+                    await self._move(server)
                 await server.sweep()
+                self._fault_alarms.sweep()
+                if saving is None or saving.done():  # a slow disk must not hold up the sweep
+                    saving = asyncio.create_task(self._memory.save())
         finally:
             self._server = None
             await server.stop()
+            if saving:
+                await saving
 
     def reconfigure(self) -> bool:
         if self._server is None or not self.serving.is_set() or self.site.config.opcua is None:
             return False
-        self._config, self._reconfigured = self.site.config.opcua, True
+        self._config = self.site.config.opcua
+        self._move_at = 0
+        self._moved.clear()
         self._server.apply_access(self._config)
         self._reloaded.set()
         return True
+
+    async def reconfigured(self) -> None:
+        await self._moved.wait()
 
     def metrics(self) -> dict[str, float]:
         return self._server.metrics() if self._server else {}
@@ -63,15 +100,25 @@ class OpcUaOutput(Output):
     def on_sample(self, device: Device, sample: Sample) -> None:
         if self._server:
             self._server.registry.feeds.on_sample(device.name, sample)
-        self._alarms.on_sample(device.name, sample)
+        if self._is_restored:
+            self._alarms.on_sample(device.name, sample)
+
+    def on_availability(self, device: Device) -> None:
+        if self._server:
+            self._server.registry.feeds.on_change(device.name)
+
+    def on_fault(self, fault: Fault, is_open: bool) -> None:
+        if self._is_restored:
+            self._fault_alarms.on_fault(fault, is_open)
+        if self._server:
+            self._server.registry.feeds.on_change(fault.subject)
 
     def on_context(self, device: Device) -> None:
         if self._server:
             self._server.registry.feeds.on_context(device)
 
     def on_devices(self, added: Sequence[Device], removed: Sequence[Device]) -> None:
-        devices = self.site.devices
-        self._alarms.keep_only(lambda name, key: name in devices and key in devices[name].points)
+        self._alarms.keep_only(self._exists)
         self._reloaded.set()
 
     def on_records(self, device: Device, records: Sequence[StoredRecord]) -> None:
@@ -79,6 +126,21 @@ class OpcUaOutput(Output):
         for stored in records:
             if stored.record.kind in EVENT_KINDS:
                 self._emit(logged_event(stored, time.time()))
+
+    async def _restore_alarms(self) -> None:
+        for condition in map(Condition.restored, await self._memory.load()):
+            (self._alarms.adopt if condition.alarm.point else self._fault_alarms.restore)(condition)
+        self._alarms.keep_only(self._exists)
+        self._is_restored = True
+        for device in self.site.devices.values():
+            for sample in device.samples.values():
+                self._alarms.on_sample(device.name, sample)
+        for fault in self.site.faults.open():
+            self._fault_alarms.on_fault(fault, True)
+
+    def _exists(self, alarm: Alarm) -> bool:
+        device = self.site.devices.get(alarm.device)
+        return alarm.device == BRIDGE or (device is not None and (not alarm.point or alarm.point in device.points))
 
     def _emit(self, event: Event) -> None:
         if self._server:
@@ -88,10 +150,15 @@ class OpcUaOutput(Output):
         self._reloaded.clear()
         await server.registry.reload()
         await self._logged.load(self.site.devices.values())
-        if self._reconfigured:
-            self._reconfigured, self.problem = False, None
-            try:
-                await server.move(self._config)
-            except BridgeError as error:
-                self.problem = str(error)
-                log.error("OPC UA keeps its former address or certificates: %s", error)
+
+    async def _move(self, server: Server) -> None:
+        self._move_at = math.inf
+        try:
+            await server.move(self._config)
+        except BridgeError as error:
+            self.faults.report(FaultKind.RELOAD_FAILED, f"it keeps its former address or certificates: {error}")
+            self._move_at = min(self._move_at, time.monotonic() + MOVE_RETRY_PERIOD)
+        else:
+            self.faults.clear(FaultKind.RELOAD_FAILED)
+        if self._move_at:  # otherwise a further reload came meanwhile
+            self._moved.set()

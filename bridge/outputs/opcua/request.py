@@ -23,6 +23,8 @@ class Request:
     header: ua.RequestHeader
     parameters: Any = None
     received: float = field(default_factory=lambda: time.monotonic())
+    answered: bool = False
+    cancelled: bool = False
 
     @property
     def time_left(self) -> float:
@@ -32,16 +34,20 @@ class Request:
 
     @property
     def abandoned(self) -> bool:
-        return self.channel.closed or self.time_left < 0
+        return self.cancelled or self.channel.closed or self.time_left < 0
 
     def stamp(self, response: Any) -> Any:
         response.ResponseHeader.RequestHandle = self.header.RequestHandle
         response.ResponseHeader.Timestamp = datetime.now(UTC)
         return response
 
+    def note_answered(self) -> None:
+        self.answered, self.parameters = True, None
+
     def answer(self, response: Any) -> None:
         """For a response that is quick to encode."""
         self.channel.send(self.id, encode(self.stamp(response)))
+        self.note_answered()
 
     def fail(self, status: int) -> None:
         self.answer(ua.ServiceFault(ResponseHeader=ua.ResponseHeader(ServiceResult=ua.StatusCode(status))))

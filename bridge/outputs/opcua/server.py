@@ -1,11 +1,14 @@
 """Puts the server together."""
 
 import asyncio
+import socket
 
 from bridge.config.opcua import OpcUaConfig
+from bridge.faults import FaultReporter
 from bridge.outputs.opcua.connections import Connections
 from bridge.outputs.opcua.events.alarms import Alarms
-from bridge.outputs.opcua.security.gate import Gate
+from bridge.outputs.opcua.reverse import ReverseConnector
+from bridge.outputs.opcua.security.gate import Gate, endpoint_url
 from bridge.outputs.opcua.security.identity import ensure_identity
 from bridge.outputs.opcua.security.users import Users
 from bridge.outputs.opcua.services.browse import Browsing
@@ -17,32 +20,48 @@ from bridge.outputs.opcua.services.sessions import Sessions
 from bridge.outputs.opcua.services.subscribe import Subscribing
 from bridge.outputs.opcua.services.write import Writer
 from bridge.outputs.opcua.space.address_space import AddressSpace
+from bridge.outputs.opcua.space.logged import LoggedPoints
 from bridge.outputs.opcua.space.meters import MetersFolder
 from bridge.outputs.opcua.space.server_object import server_values
-from bridge.outputs.opcua.space.standard import StandardNodes
-from bridge.outputs.opcua.stack.nodeset import NodeSet, load_nodeset
+from bridge.outputs.opcua.stack.nodeset import load_nodeset
 from bridge.outputs.opcua.subscriptions.registry import Registry
 from bridge.runtime import Site
 
 
 class Server:
-    def __init__(self, site: Site, config: OpcUaConfig, gate: Gate, nodeset: NodeSet, meters: MetersFolder) -> None:
-        self._site, self._gate, self._users = site, gate, Users(config)
-        space = AddressSpace(StandardNodes(nodeset, server_values(site, gate), meters), meters)
+    """The OPC UA server: its address space, sessions, subscriptions and services."""
+
+    def __init__(
+        self, site: Site, config: OpcUaConfig, gate: Gate, meters: MetersFolder, faults: FaultReporter
+    ) -> None:
+        self._site = site
+        self._gate = gate
+        self._users = Users(config, gate, faults)
+        space = AddressSpace(meters)
         self.registry = Registry(site, space)
         self.sessions = Sessions(gate, self._users, self.registry)
         self._reader = Reader(site, space)
-        self._dispatcher = Dispatcher(self.sessions, self._handlers(space, meters.alarms))
-        self.connections = Connections(gate, self.sessions, self._dispatcher)
+        self._dispatcher = Dispatcher(self.sessions, self._handlers(space, meters.alarms), faults)
+        self.connections = Connections(gate, self.sessions, self._dispatcher, faults)
+        self._reverse = ReverseConnector(self.connections, self._introduce, faults)
+        self._config = config
 
     @classmethod
-    async def create(cls, site: Site, config: OpcUaConfig, meters: MetersFolder) -> "Server":
+    async def create(
+        cls, site: Site, config: OpcUaConfig, alarms: Alarms, logged: LoggedPoints, faults: FaultReporter
+    ) -> "Server":
         name = site.config.name
         identity, nodeset = await asyncio.gather(asyncio.to_thread(ensure_identity, config, name), load_nodeset())
-        return cls(site, config, Gate(name, config, identity), nodeset, meters)
+        gate = Gate(name, config, identity, faults)
+        return cls(site, config, gate, MetersFolder(site, alarms, logged, nodeset, server_values(site, gate)), faults)
 
     def metrics(self) -> dict[str, float]:
         return {"connections": len(self.connections), "sessions": len(self.sessions), **self.registry.metrics()}
+
+    async def listen(self, config: OpcUaConfig) -> None:
+        await self.connections.listen(config.host, config.port)
+        self._config = config
+        await self._reverse.call(config.reverse_connect)
 
     def apply_access(self, config: OpcUaConfig) -> None:
         """Users and security modes change at once, whatever becomes of the rest of a reload."""
@@ -56,7 +75,7 @@ class Server:
             identity = await asyncio.to_thread(ensure_identity, config, self._site.config.name)
             self._gate.use_folder(config, identity)
         finally:
-            await self.connections.listen(config.host, config.port)
+            await self.listen(config)
 
     async def sweep(self) -> None:
         self.sessions.sweep()
@@ -64,18 +83,25 @@ class Server:
         await self.registry.feeds.sample_the_rest()
 
     async def stop(self) -> None:
+        await self._reverse.call(())
         self.sessions.end_all()
         await self.connections.stop()
         await self._dispatcher.stop()
         self._reader.stop()
 
+    def _introduce(self) -> tuple[str, str]:
+        config, identity = self._config, self._gate.identity
+        hosts = (*config.hostnames, socket.gethostname() if config.listens_everywhere else config.host)
+        return identity.application_uri, endpoint_url(hosts[0], config.port)
+
     def _handlers(self, space: AddressSpace, alarms: Alarms) -> dict[str, Handler]:
-        browsing, subscribing, writer = Browsing(space), Subscribing(self.registry), Writer(self._site, space)
+        browsing, subscribing = Browsing(space), Subscribing(self.registry)
+        writer = Writer(self._site, space, self.registry.feeds.on_change)
         return {
             "Read": self._reader.read,
             "Write": writer.write,
             "Call": Methods(space, writer, alarms, self.registry).call,
-            "HistoryRead": HistoryReader(self._site.history, space).read,
+            "HistoryRead": HistoryReader(self._site.history, alarms.memory, space).read,
             "Browse": browsing.browse,
             "BrowseNext": browsing.browse_next,
             "TranslateBrowsePathsToNodeIds": browsing.translate,

@@ -10,6 +10,7 @@ from asyncua.ua import uaerrors
 
 from bridge.model import Caller
 from bridge.outputs.opcua import limits
+from bridge.outputs.opcua.request import Request
 from bridge.outputs.opcua.security.users import ANONYMOUS, User
 from bridge.outputs.opcua.stack.channel import Channel
 from bridge.outputs.opcua.subscriptions.publisher import Publisher
@@ -19,33 +20,39 @@ NONCE_SIZE = 32
 
 
 class ContinuationPoints(Generic[_T]):
-    """Each is good for one use. When they run out, the oldest is given up."""
+    """Each is good for one use. When they run out, the oldest that the client has already been given is taken back."""
 
     def __init__(self) -> None:
-        self._points: dict[bytes, _T] = {}
+        self._points: dict[bytes, tuple[_T, Request]] = {}
 
-    def keep(self, state: _T) -> bytes:
+    def keep(self, state: _T, request: Request) -> bytes:
         if len(self._points) >= limits.CONTINUATION_POINTS:
-            del self._points[next(iter(self._points))]
+            oldest = next((point for point, (_, origin) in self._points.items() if origin.answered), None)
+            if oldest is None:
+                raise uaerrors.BadNoContinuationPoints
+            del self._points[oldest]
         point = secrets.token_bytes(16)
-        self._points[point] = state
+        self._points[point] = state, request
         return point
 
     def take(self, point: bytes) -> _T:
         if point not in self._points:
             raise uaerrors.BadContinuationPointInvalid
-        return self._points.pop(point)
+        return self._points.pop(point)[0]
 
 
 class Session:
-    def __init__(self, channel: Channel, timeout: float, publisher: Publisher) -> None:
+    def __init__(self, channel: Channel, timeout: float, publisher: Publisher, server_certificate: bytes) -> None:
         self.id = ua.NodeId(uuid.uuid4(), 1)
         self.token = ua.NodeId(secrets.token_bytes(NONCE_SIZE), 1)
         self.nonce = secrets.token_bytes(NONCE_SIZE)
-        self.channel, self.timeout, self.publisher = channel, timeout, publisher
+        self.channel = channel
+        self.server_certificate = server_certificate
+        self.timeout = timeout
+        self.publisher = publisher
         self.user: User | None = None
         self.closed = False
-        """By its client, which left subscriptions behind for another session to take over."""
+        """By its client or its timeout. Its subscriptions live on, for another session to take over."""
         self.last_request = time.monotonic()
         self.browse_points: ContinuationPoints[Any] = ContinuationPoints()
         self.history_points: ContinuationPoints[Any] = ContinuationPoints()
@@ -66,15 +73,17 @@ class Session:
     def expired(self) -> bool:
         if self.user is None:
             return not self.connected or self.idle > limits.LOGIN_TIME
-        return self.idle > (self.timeout if self.connected else min(self.timeout, limits.ABSENCE))
+        return self.idle > self.timeout
 
     @property
     def expendable(self) -> bool:
         """Its place goes to a new session when the server is full."""
-        return not self.connected or self.user is None or self.idle > limits.ABSENCE
+        return not self.connected or self.user is None
 
     def fits(self, channel: Channel) -> bool:
         return (channel.client_certificate, channel.mode) == (self.channel.client_certificate, self.channel.mode)
 
     def is_same_client_as(self, other: "Session") -> bool:
-        return self.caller == other.caller and self.fits(other.channel)
+        """A named user is the same from any host, as in a redundant pair. Without a name, the certificate says it."""
+        is_named = self.user is not None and self.user.account is not None
+        return self.caller == other.caller and (is_named or self.fits(other.channel))

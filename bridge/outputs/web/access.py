@@ -33,24 +33,31 @@ _SECURITY_HEADERS = {
 }
 
 
-async def add_security_headers(_: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_SECURITY_HEADERS)
-
-
 class Access:
     def __init__(self, config: WebConfig) -> None:
         own = socket.gethostname()
         self._names = {name.lower() for name in ("localhost", own, f"{own}.local", config.host, *config.hostnames)}
-        self._users = {user.name: user for user in config.users}
+        self._ingress = config.ingress and str(config.ingress)
+        self._users = {} if self._ingress else {user.name: user for user in config.users}
+        framed = {
+            name: text.replace("ancestors 'none'", "ancestors 'self'") for name, text in _SECURITY_HEADERS.items()
+        }
+        self._headers = framed if self._ingress else _SECURITY_HEADERS
         self._key = secrets.token_bytes(32)
         self._accepted: dict[str, bytes] = {}
         """By user, a digest of the password: a browser sends it every second, and hashing is slow on purpose."""
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._hashing = asyncio.Semaphore(2)
 
+    async def add_security_headers(self, _: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(self._headers)
+
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path != HEALTH_PATH:  # probes cannot log in, and it tells only counts
+        is_health_check = (request.path, request.remote) == (HEALTH_PATH, "127.0.0.1")  # the container's own
+        if self._ingress and request.remote != self._ingress and not is_health_check:
+            raise web.HTTPForbidden(text="Open this page from Home Assistant.\n")
+        if request.path != HEALTH_PATH:  # probes cannot log in; that route asks `admits` itself
             if not self._is_our_name(request.headers.get(hdrs.HOST, "localhost")):
                 raise web.HTTPForbidden(text="This bridge does not go by that name. Add it to `web.hostnames`.\n")
             if request.path.startswith("/api/page/") and request.headers.get("Sec-Fetch-Site") == "cross-site":
@@ -59,8 +66,15 @@ class Access:
                 raise web.HTTPUnauthorized(headers=_CHALLENGE, text="Log in as one of `web.users`.\n")
         return await handler(request)
 
+    async def admits(self, request: web.Request) -> bool:
+        """Whether the request would be answered on the other routes too."""
+        is_ours = self._is_our_name(request.headers.get(hdrs.HOST, "localhost"))
+        return is_ours and (not self._users or await self._is_logged_in(request))
+
     def _is_our_name(self, host: str) -> bool:
         """A foreign name that points here is how another site's script would get in. An address cannot be abused so."""
+        if self._ingress:  # which has logged the user in, under whatever name Home Assistant has
+            return True
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         try:
             ipaddress.ip_address(name)

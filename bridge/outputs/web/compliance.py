@@ -10,6 +10,7 @@ from bridge.runtime import Device
 from bridge.storage.history import History
 
 COMPLIANCE_LOG = "data_9"
+_RUNNING_LOG = "data_9_running"
 
 _CRITERIA = (  # title, section, its count of bad intervals, and the share of the time in % that the standard asks for
     ("Frequency", "frequency", "incidents", 99.5),
@@ -32,9 +33,13 @@ _INCIDENTS = {
 
 
 async def latest_compliance(history: History, device: Device) -> dict[str, Any]:
-    latest = await history.records(device.name, COMPLIANCE_LOG, kinds=[LogKind.DATA], newest_first=True, limit=1)
-    result = {"time": latest[0].record.time, **assess(latest[0].record.values)} if latest else None
-    return {"result": result, "unfetched": unfetched(device, [COMPLIANCE_LOG])}
+    result, running = [await _latest(history, device, log) for log in (COMPLIANCE_LOG, _RUNNING_LOG)]
+    return {"result": result, "running": running, "unfetched": unfetched(device, [COMPLIANCE_LOG])}
+
+
+async def _latest(history: History, device: Device, log: str) -> dict[str, Any] | None:
+    latest = await history.records(device.name, log, kinds=[LogKind.DATA], newest_first=True, limit=1)
+    return {"time": latest[0].record.time, **assess(latest[0].record.values)} if latest else None
 
 
 def assess(values: Mapping[str, Value]) -> dict[str, Any]:

@@ -11,13 +11,14 @@ from prometheus_client.registry import Collector
 from bridge.model import Sample
 from bridge.outputs.web.replies import in_turns
 from bridge.runtime import Device, Site
-from bridge.runtime.line import Line
+from bridge.runtime.scheduling.line import Line
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PREFIX = "meterbridge"
 _VERSION = version("meterbridge")
 _HELP = {
     "info": "The bridge's name and release",
+    "fault": "1 while the subject has a fault of that kind",
     "device_info": "A device's model and line",
     "device_up": "1 while the meter answers",
     "device_requests_total": "Requests sent",
@@ -77,6 +78,8 @@ async def exposition(site: Site, value_groups: Collection[str]) -> bytes:
 
 def _note_bridge(figures: _Figures, site: Site) -> None:
     figures.note("info", 1, name=site.name, version=_VERSION)
+    for kind, subject in dict.fromkeys((fault.kind, fault.subject) for fault in site.faults.open()):
+        figures.note("fault", 1, kind=kind.value, subject=subject)
     for database in site.databases:
         figures.note("storage_up", database.problem is None, file=database.path.name)
     for name, supervised in site.outputs.items():

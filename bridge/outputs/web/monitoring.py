@@ -6,14 +6,15 @@ from aiohttp import web
 
 from bridge.model.encoding import to_json
 from bridge.outputs.web import metrics
-from bridge.outputs.web.access import HEALTH_PATH
-from bridge.outputs.web.health import health
+from bridge.outputs.web.access import HEALTH_PATH, Access
 from bridge.outputs.web.replies import JSON, in_turns, json_reply
 from bridge.runtime import Device, Site
+from bridge.runtime.health import health
 
 
 class Monitoring:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, access: Access) -> None:
+        self._access = access
         self._site = site
         self._scraping = asyncio.Lock()
 
@@ -24,9 +25,13 @@ class Monitoring:
             web.get("/api/devices", self._devices),
         ]
 
-    async def _health(self, _: web.Request) -> web.Response:
+    async def _health(self, request: web.Request) -> web.Response:
         """Always 200: restarting the bridge would bring back neither a meter nor a broker."""
-        return json_reply(health(self._site))
+        report = health(self._site)
+        if report["faults"] and not await self._access.admits(request):
+            for fault in report["faults"]:
+                del fault["message"]  # it may name hosts, ports and paths
+        return json_reply(report)
 
     async def _metrics(self, request: web.Request) -> web.Response:
         groups = {name for names in request.query.getall("values", ()) for name in names.split(",")}

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import ssl
 
 from aiohttp import web
@@ -10,48 +9,56 @@ from aiohttp.http import HttpProcessingError
 
 from bridge.config.web import WebConfig, WebTls
 from bridge.model import BridgeError, ConfigError
-from bridge.outputs.web.access import Access, add_security_headers
+from bridge.outputs.web.access import Access
 from bridge.outputs.web.monitoring import Monitoring
 from bridge.outputs.web.page import Page
 from bridge.runtime.output import Output
+from bridge.system.errors import reason_of
 
 log = logging.getLogger(__name__)
 
 _SHUTDOWN_SECONDS = 0.5
 
 
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """A port scanner's malformed request, or a browser that hangs up, is not worth a traceback."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
-
-
-log.addFilter(_is_our_fault)
-
-
 class WebOutput(Output):
+    @property
+    def problem(self) -> str | None:
+        """It works while it listens, whatever became of single requests."""
+        return None
+
     async def run(self) -> None:
         config = self.site.config.web or WebConfig()
         page = Page(self.site)
-        app = web.Application(middlewares=[Access(config).check])
-        app.on_response_prepare.append(add_security_headers)
-        app.add_routes([*Monitoring(self.site).routes(), *page.routes()])
+        access = Access(config)
+        app = web.Application(middlewares=[access.check])
+        app.on_response_prepare.append(access.add_security_headers)
+        app.add_routes([*Monitoring(self.site, access).routes(), *page.routes()])
         runner = web.AppRunner(app, access_log=None, logger=log, shutdown_timeout=_SHUTDOWN_SECONDS)
         await runner.setup()
+        log.addFilter(self._divert_failure)
         try:
             await _listen(runner, config)
             self.serving.set()
             await page.run()
         finally:
             await runner.cleanup()
+            log.removeFilter(self._divert_failure)
+
+    def _divert_failure(self, record: logging.LogRecord) -> bool:
+        """aiohttp tells only its log of a request that failed. A malformed one, or a hang-up, is not our fault."""
+        error = record.exc_info[1] if record.exc_info else None
+        if error and not isinstance(error, HttpProcessingError | ConnectionError):
+            self.faults.report_defect("a request", error)
+        return error is None
 
 
 async def _listen(runner: web.AppRunner, config: WebConfig) -> None:
-    context = await asyncio.to_thread(_tls_context, config.tls) if config.tls else None
+    context = await asyncio.to_thread(_tls_context, config.tls) if config.tls and not config.ingress else None
     listener = web.TCPSite(runner, config.host, config.port, ssl_context=context)
     try:
         await listener.start()
     except OSError as error:
-        reason = os.strerror(error.errno).lower() if error.errno and error.errno > 0 else "unknown host"
+        reason = reason_of(error)
         raise BridgeError(
             f"the web page cannot listen on {config.host}:{config.port}: {reason}. Check `web.host` and `web.port`."
         ) from None

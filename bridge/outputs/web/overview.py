@@ -1,19 +1,21 @@
 """The lists of meters and lines. A page holds a fixed number of rows, however large the site."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
+from bridge.config.outputs import OUTPUTS
 from bridge.model import wiring
-from bridge.outputs.web.health import STATES, device_state, health, line_state, storage_problems
 from bridge.outputs.web.meters import is_stale
 from bridge.runtime import Device, Site
-from bridge.runtime.line import Line
+from bridge.runtime.health import STATES, device_state, health, line_state
+from bridge.runtime.scheduling.line import Line
 
 Item = TypeVar("Item")
 Row = dict[str, Any]
 
 ROWS_PER_PAGE = 50
+FAULTS_SHOWN = 20
 _HEADLINE = ("active_power", "power_factor", "frequency")
 
 
@@ -22,9 +24,25 @@ def bridge(site: Site) -> Row:
         "name": site.name,
         "shard": site.shard and f"{site.shard.index}/{site.shard.count}",
         "lines": Counter(map(line_state, site.lines.values())),
-        "outputs": {name: output.problem for name, output in site.outputs.items()},
-        "storage": storage_problems(site),
+        "outputs": [_output_row(site, name) for name in site.outputs if name != "web"],
+        "faults": fault_list(site),
     }
+
+
+def _output_row(site: Site, name: str) -> Row:
+    return {"title": OUTPUTS[name].title, "problem": site.outputs[name].problem}
+
+
+def fault_list(site: Site, subjects: Collection[str] | None = None) -> Row:
+    """Those of devices come last: they can be many, and the list of meters shows them too."""
+    faults = [fault for fault in site.faults.open() if subjects is None or fault.subject in subjects]
+    faults.sort(key=lambda fault: fault.subject in site.devices)
+    rows = [fault.as_json() | {"view": _view_of(site, fault.subject)} for fault in faults[:FAULTS_SHOWN]]
+    return {"rows": rows, "total": len(faults)}
+
+
+def _view_of(site: Site, subject: str) -> str | None:
+    return "meter" if subject in site.devices else "line" if subject in site.lines else None
 
 
 def meter_list(site: Site, query: str, page: int) -> Row:
@@ -55,7 +73,7 @@ def meter_row(device: Device) -> Row:
         "line": device.line,
         "address": device.config.address,
         "state": device_state(device),
-        "problem": device.problem,
+        "problem": next((fault.message for fault in device.faults.open()), None),
         "hints": wiring.wiring_hints(states),
         "stale": "live" in states and is_stale(device, device.samples["live"]),
         "headline": {name: [live[name], device.points[f"live.{name}"].unit] for name in _HEADLINE if name in live},

@@ -9,6 +9,7 @@ from aiohttp import web
 from bridge.model import BridgeError, UnknownName, parse_time, wiring
 from bridge.outputs.web import meters, overview, records
 from bridge.outputs.web.compliance import latest_compliance
+from bridge.outputs.web.energy import EnergyView
 from bridge.outputs.web.frames import recent_frames
 from bridge.outputs.web.on_demand import OnDemand
 from bridge.outputs.web.replies import json_reply
@@ -21,12 +22,14 @@ _LONGEST_QUERY = 200
 _WIRING_PERIOD = 60.0
 
 _View = Callable[[web.Request], Awaitable[object]]
+_Handler = Callable[[web.Request], Awaitable[web.Response]]
 
 
 class Page:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._trends, self._on_demand = Trends(site), OnDemand(site)
+        self._trends = Trends(site)
+        self._on_demand = OnDemand(site)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as chores:
@@ -40,6 +43,7 @@ class Page:
             "lines": self._lines,
             "line": self._line,
             "search": self._search,
+            "energy": self._energy,
             "meters/{device}": self._meter,
             "meters/{device}/groups/{group}": self._group,
             "meters/{device}/trend": self._trend,
@@ -48,7 +52,8 @@ class Page:
             "meters/{device}/compliance": self._compliance,
         }
         data = (web.get(f"/api/page/{path}", _as_json(view)) for path, view in views.items())
-        return [web.get("/", _index), web.static("/static", _STATIC), *data]
+        sheet = web.get("/api/page/energy.csv", _explained(lambda request: EnergyView(self._site, request).as_csv()))
+        return [web.get("/", _index), sheet, web.static("/static", _STATIC), *data]
 
     def _device(self, request: web.Request) -> Device:
         return self._site.device(request.match_info["device"])
@@ -66,16 +71,21 @@ class Page:
         if (line := self._site.lines.get(name := request.query.get("name", ""))) is None:
             raise UnknownName("line", name, ())
         devices = [overview.meter_row(device) for device in self._site.devices.values() if device.line == name]
-        return overview.line_row(line) | {"meters": devices, "frames": recent_frames(line)}
+        faults = overview.fault_list(self._site, {name, *(device["name"] for device in devices)})
+        return overview.line_row(line) | {"meters": devices, "faults": faults, "frames": recent_frames(line)}
 
     async def _search(self, request: web.Request) -> object:
         return await search(self._site, _query(request))
+
+    async def _energy(self, request: web.Request) -> object:
+        return await EnergyView(self._site, request).as_json()
 
     async def _meter(self, request: web.Request) -> object:
         device = self._device(request)
         for group in wiring.GROUPS:
             self._on_demand.refresh(device, group, _WIRING_PERIOD)
-        return overview.meter_row(device) | meters.details(device)
+        faults = overview.fault_list(self._site, {device.name, device.line})
+        return overview.meter_row(device) | meters.details(device) | {"faults": faults}
 
     async def _group(self, request: web.Request) -> object:
         device = self._device(request)
@@ -104,10 +114,17 @@ async def _index(_: web.Request) -> web.FileResponse:
     return web.FileResponse(_STATIC / "index.html")
 
 
-def _as_json(view: _View) -> Callable[[web.Request], Awaitable[web.Response]]:
+def _as_json(view: _View) -> _Handler:
+    async def handle(request: web.Request) -> web.Response:
+        return json_reply(await view(request))
+
+    return _explained(handle)
+
+
+def _explained(handler: _Handler) -> _Handler:
     async def handle(request: web.Request) -> web.Response:
         try:
-            return json_reply(await view(request))
+            return await handler(request)
         except UnknownName as error:
             raise web.HTTPNotFound(text=str(error)) from None
         except BridgeError as error:

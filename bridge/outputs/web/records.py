@@ -1,11 +1,11 @@
 """Events and waveforms, from what the bridge has already fetched of a meter's logs."""
 
 from collections.abc import AsyncIterator, Iterable
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from bridge.exports.waveforms import recordings
-from bridge.model import LogKind, StoredRecord, format_time
+from bridge.model import LogKind, LogRecord, StoredRecord, format_time
 from bridge.model.waveforms import Waveform
 from bridge.runtime import Device
 from bridge.runtime.device import NOTIFICATIONS
@@ -13,6 +13,7 @@ from bridge.storage.history import History
 
 MOST_EVENTS = 100
 _MOST_SEGMENTS = 32
+_AROUND_EVENT = timedelta(seconds=10)
 
 
 def _logs(device: Device, kind: LogKind) -> list[str]:
@@ -29,10 +30,34 @@ async def latest_events(history: History, device: Device) -> dict[str, Any]:
     for log in logs:
         events += await history.records(device.name, log, newest_first=True, limit=MOST_EVENTS)
     events.sort(key=lambda stored: (stored.record.time, stored.position), reverse=True)
-    return {
-        "events": [stored.as_json() | {"log": stored.log} for stored in events[:MOST_EVENTS]],
-        "unfetched": unfetched(device, logs),
-    }
+    shown = [stored.as_json() | {"log": stored.log} for stored in events[:MOST_EVENTS]]
+    for stored, event in zip(events, shown, strict=False):
+        if event.get("event_number"):
+            event["waveform_before"] = await _after_waveform_of(history, device, stored.record)
+    return {"events": shown, "unfetched": unfetched(device, logs)}
+
+
+async def _after_waveform_of(history: History, device: Device, event: LogRecord) -> str | None:
+    """The `before` that shows the event's waveform. Event numbers come round again, so the time must fit too."""
+    start, end = event.time - _AROUND_EVENT, event.time + _AROUND_EVENT
+    for log in _logs(device, LogKind.WAVEFORM):
+        near = await history.records(device.name, log, start=start, end=end, limit=_MOST_SEGMENTS)
+        number = event.details["event_number"]
+        if times := [stored.record.time for stored in near if stored.record.details.get("event_number") == number]:
+            return format_time(max(times) + timedelta(milliseconds=1))
+    return None
+
+
+async def _event_of(history: History, device: Device, segment: Waveform) -> str | None:
+    """In words."""
+    number, time = segment.get("event_number"), datetime.fromtimestamp(segment["start"], UTC)
+    for log in _logs(device, LogKind.EVENT) if number else ():
+        near = await history.records(
+            device.name, log, start=time - _AROUND_EVENT, end=time + _AROUND_EVENT, limit=MOST_EVENTS
+        )
+        if texts := [stored.record.text for stored in near if stored.record.details.get("event_number") == number]:
+            return "; ".join(texts)
+    return None
 
 
 async def latest_waveform(history: History, device: Device, before: datetime | None) -> dict[str, Any]:
@@ -45,6 +70,7 @@ async def latest_waveform(history: History, device: Device, before: datetime | N
         log, segments = max(found, key=lambda entry: entry[1][0]["start"])
         earlier = format_time(segments[0]["start"] - 0.001) if len(found) > 1 else None
         recording = _joined(segments) | {"log": log, "earlier": earlier}
+        recording["event"] = await _event_of(history, device, segments[0])
     return {"recording": recording, "unfetched": unfetched(device, logs)}
 
 

@@ -25,7 +25,8 @@ _USUAL = (
 
 class _Trend:
     def __init__(self, device: Device) -> None:
-        self.device, self.points = device, _trended_points(device)
+        self.device = device
+        self.points = _trended_points(device)
         self.rows: deque[array[float]] = deque(maxlen=round(SPAN_SECONDS / STEP_SECONDS))
         self.viewed = time.monotonic()
         self.add_row()
@@ -62,7 +63,8 @@ class Trends:
         trend = self._trends.pop(device.name, None)
         if trend is None or trend.device is not device:
             trend = _Trend(device)
-        self._trends[device.name], trend.viewed = trend, time.monotonic()
+        self._trends[device.name] = trend
+        trend.viewed = time.monotonic()
         if len(self._trends) > MOST_METERS:
             del self._trends[next(iter(self._trends))]
         times, *columns = zip(*trend.rows, strict=True)

@@ -48,6 +48,8 @@ _NOT_EXCHANGING = (
 
 @dataclass(frozen=True, slots=True)
 class Diagnosis:
+    """A slave's standard diagnosis: its status, its master and its ident number."""
+
     status: Status
     master: int
     ident: int

@@ -15,6 +15,8 @@ _OPERATION, _SHORT, _SCALED, _SYNC = 0x03, 0x04, 0x10, 0x80
 
 
 class Operation(IntEnum):
+    """What a request block asks the meter to do."""
+
     NONE = 0
     READ = 1
     WRITE = 2
@@ -97,6 +99,15 @@ class Message:
 _UNSCALED = {Form.SCALED: Form.SHORT}
 
 CLEAR = Message(Operation.CLEAR)
+
+
+def could_be_block(buffer: bytes) -> bool:
+    """Whether the buffer is empty, or starts as a request or a response does."""
+    message = Message.decode(buffer)
+    if message.operation is Operation.NONE:
+        return not any(buffer)
+    has_unused_bits = buffer[0] & ~(_OPERATION | _SHORT | _SCALED | _SYNC)
+    return not has_unused_bits and message.words <= MOST_WORDS and message.code <= max(Code)
 
 
 def capacity(buffer_size: int, form: Form) -> int:

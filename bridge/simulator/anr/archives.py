@@ -1,83 +1,30 @@
-"""What the meter records in its RAM, and the variables that show the first record of each archive."""
+"""The variables that show the first record of each archive."""
 
-from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from datetime import datetime
-from enum import IntEnum
-from typing import TYPE_CHECKING
 
 from bridge.simulator.anr.quantities import CHANNELS, ENERGIES, EXTREMES, HIGH_ORDERS, LOW_ORDERS, SAMPLED
+from bridge.simulator.anr.records import BLOCKS_PER_PAGE, Kind, Record
+from bridge.simulator.anr.state import AnrState
 from bridge.simulator.anr.variables import (
     Readable,
     ReadTable,
     Source,
-    Words,
     date,
     double,
     in_a_row,
     integer,
-    pack,
     time_of_day,
     twins,
     word,
 )
+from bridge.simulator.anr.words import Words, pack
 
-if TYPE_CHECKING:
-    from bridge.simulator.anr.meter import AnrLan
-
-QUARTER_HOUR = 900
-BLOCKS_PER_PAGE = 10
 COUNTERS = 8
 _RESERVED_KB = 128.0
 
 
-class Kind(IntEnum):
-    """By its bit in $1A91."""
-
-    ENERGIES = 1
-    EXTREMES = 2
-    HARMONICS = 4
-    SAMPLES = 8
-    COUNTERS = 16
-
-
-@dataclass(frozen=True)
-class Record:
-    time: datetime
-    """On the meter's clock, at the end of the interval; at its start where quarter hours are numbered."""
-    seconds: int
-    number: int
-    values: list[float]
-
-
-@dataclass
-class Archive:
-    """When it is full, a new record overwrites the oldest."""
-
-    records: deque[Record] = field(default_factory=lambda: deque(maxlen=1000))
-    written: int = 0
-
-    def add(self, time: datetime, seconds: int, values: list[float]) -> None:
-        self.written += 1
-        self.records.append(Record(time, seconds, self.written, values))
-
-    def drop(self, count: int = 1) -> None:
-        for _ in range(min(count, len(self.records))):
-            self.records.popleft()
-
-    def page(self) -> list[Record]:
-        """The first records, as far as they follow each other at one interval."""
-        page: list[Record] = []
-        for record in self.records:
-            follows = not page or (record.time - page[-1].time).total_seconds() == record.seconds == page[0].seconds
-            if not follows or len(page) == BLOCKS_PER_PAGE:
-                break
-            page.append(record)
-        return page
-
-
-def _shown(meter: "AnrLan", kind: Kind, block: int = 0) -> Record | None:
+def _shown(meter: AnrState, kind: Kind, block: int = 0) -> Record | None:
     page = meter.archives[kind].page()
     return page[block] if block < len(page) else None
 
@@ -93,7 +40,7 @@ def _values(kind: Kind, positions: range | list[int], block: int = 0) -> list[So
     return [value(position) for position in positions]
 
 
-def _moment(kind: Kind) -> Callable[["AnrLan"], datetime | None]:
+def _moment(kind: Kind) -> Callable[[AnrState], datetime | None]:
     return lambda meter: record.time if (record := _shown(meter, kind)) else None
 
 
@@ -111,11 +58,12 @@ def _in_both_maps(integers: int, floats: int, variables: list[Readable]) -> Read
 
 
 def _extremes_block(block: int) -> ReadTable:
-    def heading(meter: "AnrLan") -> Words:
+    def heading(meter: AnrState) -> Words:
         record = _shown(meter, Kind.EXTREMES, block)
         return pack("IHH", record.number if record else 0, 0, record is not None)
 
-    integers, floats = 0x1B47 + 100 * block, 0x2B47 + 52 * block
+    integers = 0x1B47 + 100 * block
+    floats = 0x2B47 + 52 * block
     values = _values(Kind.EXTREMES, range(2 * len(EXTREMES)), block)
     return _in_both_maps(integers, floats, [Readable(4, heading)]) | twins(integers + 4, floats + 4, values)
 
@@ -133,10 +81,10 @@ def _counters() -> ReadTable:
 
 
 def _information(kind: Kind) -> Readable:
-    def read(meter: "AnrLan") -> Words:
+    def read(meter: AnrState) -> Words:
         records = meter.archives[kind].records
         used = _RESERVED_KB * len(records) / (records.maxlen or 1)
-        return pack("HIfff", bool(meter.recorder.storing & kind), len(records), _RESERVED_KB, used, _RESERVED_KB - used)
+        return pack("HIfff", bool(meter.storing & kind), len(records), _RESERVED_KB, used, _RESERVED_KB - used)
 
     return Readable(9, read)
 

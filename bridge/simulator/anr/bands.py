@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
-from bridge.simulator.anr.variables import Words
+from bridge.simulator.anr.words import Words
 
 BANDS = range(4)
 FIRST_PERIOD = 0x3100
@@ -16,6 +16,8 @@ _TOP_BIT = 0x8000
 
 @dataclass(frozen=True)
 class TariffLayout:
+    """The shape of the tariff tables, which depends on the firmware."""
+
     periods: int
     changes: int
     dated: bool
@@ -43,7 +45,9 @@ class TariffLayout:
     def _in_season(self, season: list[int], now: datetime) -> bool:
         if not self.dated:
             return bool(season[0] & _TOP_BIT >> now.month - 1)
-        first, today, last = season[:2], [now.month, now.day], season[2:]
+        first = season[:2]
+        today = [now.month, now.day]
+        last = season[2:]
         return first <= today <= last if first <= last else not last < today < first
 
 
@@ -57,7 +61,8 @@ class BandEnergies:
     def __init__(self, totals: Mapping[str, float], now: datetime) -> None:
         self.energy: dict[str, dict[tuple[int, str], float]] = defaultdict(lambda: defaultdict(float))
         self.energy["total"].update({(0, name): value for name, value in totals.items()})
-        self._totals, self._time = dict(totals), now
+        self._totals = dict(totals)
+        self._time = now
 
     def count(self, totals: Mapping[str, float], band: int, now: datetime) -> None:
         for name, total in totals.items():
@@ -66,4 +71,5 @@ class BandEnergies:
         for fields, span in enumerate(("year", "month", "day"), 1):
             if now.timetuple()[:fields] != self._time.timetuple()[:fields]:
                 self.energy[f"previous_{span}"] = self.energy.pop(span)
-        self._totals, self._time = dict(totals), now
+        self._totals = dict(totals)
+        self._time = now

@@ -2,28 +2,24 @@
 
 import math
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 from bridge.simulator.anr import quantities
 from bridge.simulator.anr.bands import BANDS
 from bridge.simulator.anr.quantities import CHANNELS, CURRENTS, ENERGIES, POWER_DEMAND
+from bridge.simulator.anr.state import AnrState
 from bridge.simulator.anr.variables import (
     Readable,
     ReadTable,
     Source,
-    Words,
     date,
     double,
     in_a_row,
     integer,
-    pack,
     single,
     time_of_day,
     twins,
 )
-
-if TYPE_CHECKING:
-    from bridge.simulator.anr.meter import AnrLan
+from bridge.simulator.anr.words import Words, pack
 
 _WAVEFORM_SAMPLES = 64
 _WAVEFORM_PEAK = 1500  # the guide gives no scale
@@ -65,10 +61,10 @@ def _measured_values() -> ReadTable:
 
 
 def _extreme(position: int, name: str, *, highest: bool) -> ReadTable:
-    def value(meter: "AnrLan") -> float:
+    def value(meter: AnrState) -> float:
         return (meter.metering.maximum if highest else meter.metering.minimum)[name].value
 
-    def moment(meter: "AnrLan") -> datetime:
+    def moment(meter: AnrState) -> datetime:
         return meter.local_datetime((meter.metering.maximum if highest else meter.metering.minimum)[name].time)
 
     stamp = [date(moment), time_of_day(moment)]
@@ -107,7 +103,7 @@ def _band_energies() -> ReadTable:
 
 
 def _waveform(channel: str) -> Readable:
-    def read(meter: "AnrLan") -> Words:
+    def read(meter: AnrState) -> Words:
         reading = meter.metering.reading
         peak = math.sqrt(2) * abs(reading.phasors[channel]) or 1
         samples = (reading.sample(channel, n / _WAVEFORM_SAMPLES) for n in range(_WAVEFORM_SAMPLES))

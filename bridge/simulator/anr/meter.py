@@ -1,4 +1,4 @@
-"""The meter: its state, and the limits that it puts on requests."""
+"""The meter: its settings, and the limits that it puts on requests."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, tzinfo
@@ -6,24 +6,29 @@ from functools import cache
 from typing import ClassVar
 
 from bridge.simulator.anr import settings
-from bridge.simulator.anr.archives import ARCHIVES, Archive, Kind
+from bridge.simulator.anr.archives import ARCHIVES
 from bridge.simulator.anr.bands import NEW_LAYOUT, OLD_LAYOUT, BandEnergies, TariffLayout
 from bridge.simulator.anr.measurements import DOUBLES, MEASUREMENTS
 from bridge.simulator.anr.parameters import COMMANDS, FIRST_INPUT_MODE, PARAMETERS, sample_list
 from bridge.simulator.anr.quantities import ENERGIES
 from bridge.simulator.anr.recorder import Recorder
-from bridge.simulator.anr.variables import ReadTable, Words, WriteTable, as_float, pack, whole_variables
+from bridge.simulator.anr.state import AnrState
+from bridge.simulator.anr.variables import ReadTable, WriteTable, whole_variables
+from bridge.simulator.anr.words import Words, as_float, pack
 from bridge.simulator.load import Load
 from bridge.simulator.meter import Refused, ResponderFactory
-from bridge.simulator.modbus import ILLEGAL_VALUE, READ_HOLDING, WRITE_MANY, ModbusMeter, ModbusTcpResponder
+from bridge.simulator.modbus import ILLEGAL_VALUE, READ_HOLDING, WRITE_MANY, ModbusTcpResponder
 
 _MOST_READ, _MOST_VARIABLES, _MOST_WRITTEN = 32, 16, 4
 _CT_SECONDARY = 5
 _HISTORY_SECONDS = 3 * 3600
 _OUTPUT_SETUP = settings.readable(settings.OUTPUTS)
+_STORED_SAMPLES = range(0x1A4D, 0x1AD9)
 
 
-class AnrLan(ModbusMeter):
+class AnrLan(AnrState):
+    """A simulated ABB ANR-LAN."""
+
     model = "anr-lan"
     responders: ClassVar[Mapping[str, ResponderFactory]] = {"modbus-tcp": ModbusTcpResponder}
     functions = frozenset({READ_HOLDING, WRITE_MANY})
@@ -39,22 +44,12 @@ class AnrLan(ModbusMeter):
     ) -> None:
         super().__init__(address, load=load, timezone=timezone)  # it has no password
         self.restart_time = 0.8
-        self.version: str = "001.1115" if old_firmware else "001.1204"
-        self.sub_version: int = 0
-        self.sign_and_magnitude = False  # the guide allows both this and two's complement
-        self.shows_output_setup = True  # the guide lists it as written only
-        self.temperature = 31.5
-        self.inputs: int = 0b000001
-        self.weekday_error: int = 0
-        self.commissioned: float = self.metering.time - 400 * 86_400
+        self.version = "001.1115" if old_firmware else "001.1204"
         self._layout = OLD_LAYOUT if old_firmware else NEW_LAYOUT
-        self.settings: dict[int, Words] = {
-            address: setting.default for address, setting in _settings(self._layout).items()
-        }
+        self.settings = {address: setting.default for address, setting in _settings(self._layout).items()}
         self.keep(settings.CT_RATIO, pack("f", self.load.ct_primary / _CT_SECONDARY))
         self.settings[settings.VT_RATIO] = pack("f", self.load.pt_ratio)
         self.bands = BandEnergies(self._totals(), self.local_datetime())
-        self.archives = {kind: Archive() for kind in Kind}
         self.recorder = Recorder(self)
 
     @property
@@ -74,6 +69,8 @@ class AnrLan(ModbusMeter):
         self.recorder.record(now - _HISTORY_SECONDS, now)
 
     def read(self, address: int, count: int) -> Sequence[int]:
+        if self.shows_samples and address in _STORED_SAMPLES:
+            return [0] * count
         tables = [_readable(self._layout), DOUBLES, _OUTPUT_SETUP if self.shows_output_setup else {}]
         variables = whole_variables(tables, address, count)
         if len(variables) > 1 and (count > _MOST_READ or len(variables) > _MOST_VARIABLES):
@@ -95,7 +92,6 @@ class AnrLan(ModbusMeter):
             self.restart()
 
     def keep(self, address: int, words: Words) -> None:
-        """Takes a new value of a setting."""
         self.settings[address] = words
         if address == settings.CT_RATIO:
             self.metering.ct_primary = _CT_SECONDARY * round(as_float(words), 2)

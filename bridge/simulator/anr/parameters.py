@@ -1,31 +1,25 @@
 """The variables of identity, clock, inputs and outputs, and those that make the meter do something."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING
 
-from bridge.simulator.anr.archives import Kind
 from bridge.simulator.anr.quantities import BY_CODE
+from bridge.simulator.anr.records import Kind
 from bridge.simulator.anr.settings import ANALOG_OUTPUTS, CT_RATIO, DIGITAL_OUTPUTS, FLOAT_LIMITS, VT_RATIO, among
+from bridge.simulator.anr.state import AnrState
 from bridge.simulator.anr.variables import (
     Readable,
     ReadTable,
-    Words,
     Writable,
     WriteTable,
-    as_bytes,
-    as_float,
     constant,
     date,
     in_a_row,
     integer,
-    pack,
     single,
     time_of_day,
     word,
 )
-
-if TYPE_CHECKING:
-    from bridge.simulator.anr.meter import AnrLan
+from bridge.simulator.anr.words import Words, as_bytes, as_float, pack
 
 SAMPLE_LIST = 0x1A4D
 _INPUTS = 6
@@ -35,11 +29,11 @@ _UPPER_LIMIT, _LOWER_LIMIT, _BAND, _ALWAYS_ON = 1, 2, 4, 5
 _FULL_SCALE, _FOUR_MILLIAMPERES = 255, 51
 
 
-def _watched(meter: "AnrLan", output: int) -> float:
+def _watched(meter: AnrState, output: int) -> float:
     return meter.metering.reading.get(BY_CODE.get(meter.settings[output + 1][0], ""), 0)
 
 
-def _is_on(meter: "AnrLan", output: int, limits: int) -> bool:
+def _is_on(meter: AnrState, output: int, limits: int) -> bool:
     """Without hysteresis, delay or pulses."""
     value = _watched(meter, output)
     limit, low, high = (as_float(meter.settings[limits + offset]) for offset in (0, 2, 4))
@@ -52,13 +46,13 @@ def _is_on(meter: "AnrLan", output: int, limits: int) -> bool:
     return states.get(meter.settings[output][0], False)
 
 
-def _output_states(meter: "AnrLan") -> Words:
+def _output_states(meter: AnrState) -> Words:
     outputs = enumerate(zip(DIGITAL_OUTPUTS, FLOAT_LIMITS, strict=True))
     return pack("I", sum(_is_on(meter, *addresses) << bit for bit, addresses in outputs))
 
 
 def _analog_output(output: int) -> Readable:
-    def read(meter: "AnrLan") -> Words:
+    def read(meter: AnrState) -> Words:
         live_zero, _, low, high = (meter.settings[output + offset][0] for offset in range(4))
         share = min(max((_watched(meter, output) - low) / (high - low or 1), 0), 1)
         floor = _FOUR_MILLIAMPERES * live_zero
@@ -96,44 +90,44 @@ def _is_date(words: Words) -> bool:
         return False
 
 
-def _set_date(meter: "AnrLan", words: Words) -> None:
+def _set_date(meter: AnrState, words: Words) -> None:
     meter.set_local_time(meter.local_datetime().replace(2000 + words[0], words[1], words[2]))
 
 
-def _set_time(meter: "AnrLan", words: Words) -> None:
+def _set_time(meter: AnrState, words: Words) -> None:
     meter.set_local_time(meter.local_datetime().replace(hour=words[0], minute=words[1], second=words[2], microsecond=0))
 
 
-def _set_weekday(meter: "AnrLan", words: Words) -> None:
+def _set_weekday(meter: AnrState, words: Words) -> None:
     meter.weekday_error = words[0] - meter.local_datetime().isoweekday()
 
 
-def _set_address(meter: "AnrLan", words: Words) -> None:
+def _set_address(meter: AnrState, words: Words) -> None:
     meter.address = words[0]
 
 
-def _set_storing(meter: "AnrLan", words: Words) -> None:
-    meter.recorder.storing = words[0]
+def _set_storing(meter: AnrState, words: Words) -> None:
+    meter.storing = words[0]
 
 
-def _erase_archives(meter: "AnrLan", words: Words) -> None:
+def _erase_archives(meter: AnrState, words: Words) -> None:
     for archive in meter.archives.values():
         archive.records.clear()
 
 
-def _pass_extremes(meter: "AnrLan", words: Words) -> None:
+def _pass_extremes(meter: AnrState, words: Words) -> None:
     archive = meter.archives[Kind.EXTREMES]
     archive.drop((0, len(archive.page()), len(archive.records))[words[0]])
 
 
-def _reset_energies(meter: "AnrLan", words: Words) -> None:
+def _reset_energies(meter: AnrState, words: Words) -> None:
     if words[0] & 1:
         meter.metering.reset_energy()
     if words[0] & 2:
         meter.bands.energy.clear()
 
 
-def _reset_extremes(meter: "AnrLan", words: Words) -> None:
+def _reset_extremes(meter: AnrState, words: Words) -> None:
     meter.metering.reset_extremes()
     meter.metering.demands.reset_maximum()
 
@@ -153,9 +147,9 @@ def sample_list(size: int) -> WriteTable:
         codes, end, padding = as_bytes(words[1:]).partition(b"\0")
         return bool(end) and padding in (b"", b"\0") and set(codes) <= BY_CODE.keys()
 
-    def apply(meter: "AnrLan", words: Words) -> None:
-        meter.recorder.sample_seconds = words[0]
-        meter.recorder.sampled = {BY_CODE[code] for code in as_bytes(words[1:]) if code}
+    def apply(meter: AnrState, words: Words) -> None:
+        meter.sample_seconds = words[0]
+        meter.sampled = {BY_CODE[code] for code in as_bytes(words[1:]) if code}
 
     return {SAMPLE_LIST: Writable(size, accepts, apply, restarts=True)}
 

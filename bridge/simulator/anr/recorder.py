@@ -1,13 +1,9 @@
 """Fills the archives as time passes."""
 
-from typing import TYPE_CHECKING
-
-from bridge.simulator.anr.archives import QUARTER_HOUR, Kind
 from bridge.simulator.anr.quantities import CHANNELS, ENERGIES, EXTREMES, HIGH_ORDERS, SAMPLED
-from bridge.simulator.circuit import Reading, measure
-
-if TYPE_CHECKING:
-    from bridge.simulator.anr.meter import AnrLan
+from bridge.simulator.anr.records import QUARTER_HOUR, Kind
+from bridge.simulator.anr.state import AnrState
+from bridge.simulator.circuit import Quantities, measure
 
 _HOUR = 3600
 _BY_QUARTER = (Kind.ENERGIES, Kind.HARMONICS)
@@ -15,12 +11,11 @@ _MOST_RECORDS_AT_ONCE = 1000
 
 
 class Recorder:
-    def __init__(self, meter: "AnrLan") -> None:
+    """Adds a record to each archive that is switched on, at the end of its interval."""
+
+    def __init__(self, meter: AnrState) -> None:
         self._meter = meter
         self._time = int(meter.load.clock())
-        self.storing = sum(Kind)
-        self.sample_seconds = QUARTER_HOUR
-        self.sampled = set(SAMPLED)
 
     def catch_up(self) -> None:
         now = int(self._meter.load.clock())
@@ -30,7 +25,7 @@ class Recorder:
     def record(self, after: int, until: int) -> None:
         meter = self._meter
         for kind in Kind:
-            if (seconds := self._interval(kind)) and self.storing & kind:
+            if (seconds := self._interval(kind)) and self._meter.storing & kind:
                 ends = range(after - after % seconds + seconds, until + 1, seconds)
                 for end in ends[-_MOST_RECORDS_AT_ONCE:]:
                     stamp = meter.local_datetime(end - seconds if kind in _BY_QUARTER else end).replace(microsecond=0)
@@ -40,7 +35,7 @@ class Recorder:
         settings = self._meter.settings
         intervals = {
             Kind.EXTREMES: 60 * settings[0x1A40][0],
-            Kind.SAMPLES: self.sample_seconds,
+            Kind.SAMPLES: self._meter.sample_seconds,
             Kind.COUNTERS: 60 * settings[0x1A50][0],
         }
         return intervals.get(kind, QUARTER_HOUR)
@@ -58,18 +53,18 @@ class Recorder:
             case Kind.HARMONICS:
                 return [share for channel in CHANNELS for share in reading.spectra[channel].percent[: HIGH_ORDERS[-1]]]
             case Kind.SAMPLES:
-                return [reading[name] if name in self.sampled else 0 for name in SAMPLED]
+                return [reading[name] if name in self._meter.sampled else 0 for name in SAMPLED]
             case Kind.COUNTERS:
                 totals = [self._watt_hours(name, reading, end) for name in ENERGIES] + self._meter.counters
                 return [on * total for total, on in zip(totals, self._switches(0x1A51, len(totals)), strict=True)]
 
-    def _reading_at(self, when: float) -> Reading:
+    def _reading_at(self, when: float) -> Quantities:
         return measure(self._meter.metering.seen_at(when))
 
     def _switches(self, first: int, count: int) -> list[int]:
         return [self._meter.settings[address][0] for address in range(first, first + count)]
 
-    def _watt_hours(self, name: str, reading: Reading, when: int) -> float:
+    def _watt_hours(self, name: str, reading: Quantities, when: int) -> float:
         """Counted back from the present total."""
         metering = self._meter.metering
         since = reading[name.replace("_", "_power_")] * (metering.time - when) / _HOUR

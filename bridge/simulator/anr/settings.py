@@ -6,7 +6,8 @@ from functools import cache
 from typing import NamedTuple
 
 from bridge.simulator.anr.bands import BANDS, TariffLayout
-from bridge.simulator.anr.variables import Readable, ReadTable, Words, Writable, WriteTable, as_bytes, as_float, pack
+from bridge.simulator.anr.variables import Readable, ReadTable, Writable, WriteTable
+from bridge.simulator.anr.words import Words, as_bytes, as_float, pack
 
 DIGITAL_OUTPUTS = (0x1AA0, 0x1AB0, 0x1AC0, 0x1AD0, 0x1A70, 0x1A80)
 FLOAT_LIMITS = range(0x2AA8, 0x2AF9, 0x10)
@@ -19,6 +20,8 @@ _VARIABLE_CODES = range(0x80, 0xBD)
 
 
 class Setting(NamedTuple):
+    """A variable that the meter stores, and the values that it takes."""
+
     default: Words
     accepts: Callable[[Words], bool]
     restarts: bool = False

@@ -1,29 +1,30 @@
 """The meter's addresses name variables, not memory: neighbours may overlap, and none can be split."""
 
-import struct
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
+from bridge.simulator.anr.state import AnrState
+from bridge.simulator.anr.words import Words, pack
 from bridge.simulator.meter import Refused
 from bridge.simulator.modbus import ILLEGAL_ADDRESS
 
-if TYPE_CHECKING:
-    from bridge.simulator.anr.meter import AnrLan
-
-Words: TypeAlias = Sequence[int]
-Source: TypeAlias = Callable[["AnrLan"], float]
+Source: TypeAlias = Callable[[AnrState], float]
 
 
 class Readable(NamedTuple):
+    """A variable as function 3 sees it."""
+
     size: int
-    read: Callable[["AnrLan"], Words]
+    read: Callable[[AnrState], Words]
 
 
 class Writable(NamedTuple):
+    """A variable as function 16 sees it."""
+
     size: int
     accepts: Callable[[Words], bool]
-    apply: Callable[["AnrLan", Words], object]
+    apply: Callable[[AnrState, Words], object]
     restarts: bool = False
 
 
@@ -35,7 +36,8 @@ WriteTable: TypeAlias = dict[int, Writable]
 def whole_variables(tables: Sequence[Mapping[int, Variable]], address: int, count: int) -> list[Variable]:
     """The consecutive variables that fill the registers exactly, from the first table that has them."""
     for table in tables:
-        run, end = [], address
+        run = []
+        end = address
         while end < address + count and end in table:
             run.append(table[end])
             end += table[end].size
@@ -44,21 +46,8 @@ def whole_variables(tables: Sequence[Mapping[int, Variable]], address: int, coun
     raise Refused(ILLEGAL_ADDRESS)
 
 
-def pack(layout: str, *values: object) -> Words:
-    data = struct.pack(f">{layout}", *values)
-    return struct.unpack(f">{len(data) // 2}H", data)
-
-
-def as_bytes(words: Words) -> bytes:
-    return struct.pack(f">{len(words)}H", *words)
-
-
-def as_float(words: Words, layout: str = "f") -> float:
-    return float(struct.unpack(f">{layout}", as_bytes(words))[0])
-
-
 def integer(source: Source, per_unit: int = 1000) -> Readable:
-    def read(meter: "AnrLan") -> Words:
+    def read(meter: AnrState) -> Words:
         count = round(source(meter) * per_unit)
         return pack("Q", 2**63 - count) if count < 0 and meter.sign_and_magnitude else pack("q", count)
 
@@ -81,11 +70,11 @@ def constant(*words: int) -> Readable:
     return Readable(len(words), lambda meter: words)
 
 
-def date(source: Callable[["AnrLan"], datetime | None]) -> Readable:
+def date(source: Callable[[AnrState], datetime | None]) -> Readable:
     return Readable(3, lambda meter: (at.year % 100, at.month, at.day) if (at := source(meter)) else (0, 0, 0))
 
 
-def time_of_day(source: Callable[["AnrLan"], datetime | None]) -> Readable:
+def time_of_day(source: Callable[[AnrState], datetime | None]) -> Readable:
     return Readable(3, lambda meter: (at.hour, at.minute, at.second) if (at := source(meter)) else (0, 0, 0))
 
 

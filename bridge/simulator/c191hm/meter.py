@@ -1,25 +1,26 @@
-"""The C191HM's behaviour: eight relays, a keypad that blocks setup, and broadcast resets."""
+"""The C191HM's behaviour: its scales, a keypad that blocks setup, and broadcast resets."""
 
 from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from typing import ClassVar
 
-from bridge.simulator.c191hm.registers import FORCED_ON, NORMAL, PULSING, REGISTERS, RELAY_MODES
+from bridge.simulator.c191hm.registers import REGISTERS
+from bridge.simulator.c191hm.relays import RelayMeter
 from bridge.simulator.load import Load
 from bridge.simulator.meter import Refused, ResponderFactory
 from bridge.simulator.modbus import BUSY, ModbusRtuResponder
-from bridge.simulator.satec.meter import RELAYS, Wiring
-from bridge.simulator.satec.modbus_meter import SatecModbusMeter
+from bridge.simulator.satec.meter import Wiring
 from bridge.simulator.satec.points import POINTS, UNUSED, Kind, Point
 from bridge.simulator.satec.tables import Table
 
 _RESERVED = (0x1607, 0x160A, 0x1610, 0x1613, 0x370A)
 _HARMONIC_VOLTAGE_GROUPS = (0x19, 0x1A, 0x1B, 0x29, 0x64, 0x65, 0x66)
 _SIGNED_FACTOR_AT_MAXIMUM = POINTS[0x1615]._replace(kind=Kind.SIGNED_POWER_FACTOR)
-_OPERATE_RELAY, _INCREMENT_COUNTER = 0x30, 0x40
 
 
-class C191hm(SatecModbusMeter):
+class C191hm(RelayMeter):
+    """A simulated SATEC C191HM."""
+
     model = "c191hm"
     responders: ClassVar[Mapping[str, ResponderFactory]] = {"modbus-rtu": ModbusRtuResponder}
     registers = REGISTERS
@@ -54,18 +55,3 @@ class C191hm(SatecModbusMeter):
 
     def takes_broadcast(self, address: int) -> bool:
         return 287 <= address <= 294 or address in (301, 302) or 3404 <= address <= 3415
-
-    def is_pulsing(self, relay: int) -> bool:
-        return bool(self.stored.get(PULSING + 2 * relay))
-
-    def run_action(self, setpoint: int, action: int, operated: bool) -> None:
-        if action >> 8 == _INCREMENT_COUNTER and operated:
-            self.count(action & 0xFF)
-        self.update_relays()
-
-    def update_relays(self) -> None:
-        wanted = {action for setpoint in self.setpoints.values() if setpoint.operated for action in setpoint.actions}
-        for relay in range(8):
-            mode = self.stored.get(RELAY_MODES + relay, NORMAL)
-            on = (_OPERATE_RELAY << 8 | relay) in wanted if mode == NORMAL else mode == FORCED_ON
-            self.set_bits(RELAYS, 1 << relay, on)

@@ -1,10 +1,8 @@
 """The C191HM's register tables, by section of its guide."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from bridge.simulator.c191hm.relays import NORMAL, PULSING, RELAY_MODES, RelayMeter
 from bridge.simulator.meter import Refused
 from bridge.simulator.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE
 from bridge.simulator.satec.meter import COUNTERS, INPUTS, RELAYS
@@ -22,12 +20,6 @@ from bridge.simulator.satec.settings import (
     linked,
 )
 from bridge.simulator.satec.tables import RegisterMap, Table, basic_set, commands, computed, long_points, short_points
-
-if TYPE_CHECKING:
-    from bridge.simulator.c191hm.meter import C191hm
-
-PULSING, RELAY_MODES = 2892, 3244
-NORMAL, FORCED_ON, FORCED_OFF = range(3)
 
 _RESET_ENABLE, _FIRST_SETPOINT, _SYNC_INPUT, _MIN_MAX_START = 2310, 2576, 3295, 4172
 _FIRMWARE = 421
@@ -77,27 +69,27 @@ _RELAY_ACTIONS = between(0x3000, 0x3007)
 _ACTIONS = {0, 0x3200, *_RELAY_ACTIONS, *between(0x4000, 0x4003), *between(0x4400, 0x4403)}
 
 
-def _require_resets_enabled(meter: C191hm) -> None:
+def _require_resets_enabled(meter: RelayMeter) -> None:
     if not meter.stored.get(_RESET_ENABLE, 1):
         raise Refused(ILLEGAL_VALUE)
 
 
-def _clear_energy(meter: C191hm, _: int) -> None:
+def _clear_energy(meter: RelayMeter, _: int) -> None:
     _require_resets_enabled(meter)
     meter.metering.reset_energy()
 
 
-def _clear_demands(meter: C191hm, kind: int) -> None:
+def _clear_demands(meter: RelayMeter, kind: int) -> None:
     _require_resets_enabled(meter)
     meter.clear_maximum_demands(kind)
 
 
-def _synchronise_demand(meter: C191hm, _: int) -> None:
+def _synchronise_demand(meter: RelayMeter, _: int) -> None:
     if meter.stored.get(_SYNC_INPUT):
         raise Refused(ILLEGAL_VALUE)
 
 
-def _write_basic_set(meter: C191hm, offset: int, values: Sequence[int]) -> None:
+def _write_basic_set(meter: RelayMeter, offset: int, values: Sequence[int]) -> None:
     addresses = range(256 + offset, 256 + offset + len(values))
     if not all(280 <= address <= 294 or address in (301, 302) for address in addresses):
         raise Refused(ILLEGAL_ADDRESS)
@@ -107,16 +99,16 @@ def _write_basic_set(meter: C191hm, offset: int, values: Sequence[int]) -> None:
         (_clear_demands if address <= 286 else _clear_energy)(meter, 0)
 
 
-def _instrument_status(meter: C191hm) -> list[int]:
+def _instrument_status(meter: RelayMeter) -> list[int]:
     released_reversed = int(f"{~meter.raw(RELAYS) & 0xFF:08b}"[::-1], 2)
     return [0, 0, released_reversed, 0, meter.raw(INPUTS), _FIRMWARE, *_OPTIONS]
 
 
-def _extended_status(meter: C191hm) -> list[int]:
+def _extended_status(meter: RelayMeter) -> list[int]:
     return [meter.raw(RELAYS), 0, meter.raw(INPUTS), meter.raw(SETPOINTS), *[0] * 18, meter.alarms, meter.diagnostics]
 
 
-def _clear_latches(meter: C191hm, offset: int, values: Sequence[int]) -> None:
+def _clear_latches(meter: RelayMeter, offset: int, values: Sequence[int]) -> None:
     masks = dict(enumerate(values, 3452 + offset))
     if not masks.keys() <= {3474, 3475}:
         raise Refused(ILLEGAL_ADDRESS)
@@ -124,7 +116,7 @@ def _clear_latches(meter: C191hm, offset: int, values: Sequence[int]) -> None:
     meter.diagnostics &= masks.get(3475, 0xFFFF)
 
 
-def _setpoint_words(meter: C191hm, index: int, pending: dict[int, int]) -> list[int]:
+def _setpoint_words(meter: RelayMeter, index: int, pending: dict[int, int]) -> list[int]:
     first = _FIRST_SETPOINT + 8 * index
     return [pending.get(address, meter.stored.get(address, 0)) for address in range(first, first + 8)]
 
@@ -133,14 +125,14 @@ def _setpoints_in(pending: dict[int, int]) -> set[int]:
     return {(address - _FIRST_SETPOINT) // 8 for address in pending}
 
 
-def _check_setpoints(meter: C191hm, pending: dict[int, int]) -> None:
+def _check_setpoints(meter: RelayMeter, pending: dict[int, int]) -> None:
     for index in _setpoints_in(pending):
         action = _setpoint_words(meter, index, pending)[1]
         if action in _RELAY_ACTIONS and meter.is_pulsing(action & 0xFF):
             raise Refused(ILLEGAL_VALUE)
 
 
-def _load_setpoints(meter: C191hm, pending: dict[int, int]) -> None:
+def _load_setpoints(meter: RelayMeter, pending: dict[int, int]) -> None:
     for index in _setpoints_in(pending):
         trigger, action, operate_delay, release_delay, operate, _, release, _ = _setpoint_words(meter, index, {})
         if trigger and trigger in _TRIGGERS_WITHOUT_LIMITS:
@@ -150,17 +142,17 @@ def _load_setpoints(meter: C191hm, pending: dict[int, int]) -> None:
     meter.update_relays()
 
 
-def _check_relay_modes(meter: C191hm, pending: dict[int, int]) -> None:
+def _check_relay_modes(meter: RelayMeter, pending: dict[int, int]) -> None:
     if any(mode != NORMAL and meter.is_pulsing(address - RELAY_MODES) for address, mode in pending.items()):
         raise Refused(ILLEGAL_VALUE)
 
 
-def _release_pulsing_relays(meter: C191hm, _: dict[int, int]) -> None:
+def _release_pulsing_relays(meter: RelayMeter, _: dict[int, int]) -> None:
     meter.stored |= {RELAY_MODES + relay: NORMAL for relay in range(8) if meter.is_pulsing(relay)}
     meter.update_relays()
 
 
-def _min_max_windows(meter: C191hm) -> list[int]:
+def _min_max_windows(meter: RelayMeter) -> list[int]:
     first = meter.stored.get(_MIN_MAX_START, 0x2C00)
     ids = [point_id for point_id in range(first, first + 12) if point_id in _MIN_MAX_IDS]
     return [word for point_id in ids for word in (*[0] * 6, meter.scaled(point_id), 0)]

@@ -10,6 +10,8 @@ from bridge.simulator.responder import Responder
 
 
 class Slave(Protocol):
+    """What the bus needs of a meter."""
+
     address: int
     station: Station
 
@@ -18,6 +20,8 @@ class Slave(Protocol):
 
 
 class BusResponder(Responder):
+    """Speaks PROFIBUS DP for the slaves of one segment."""
+
     def __init__(self, slaves: Sequence[Slave]) -> None:
         super().__init__()
         self._slaves = slaves

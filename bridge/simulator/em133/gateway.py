@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from bridge.protocols.profibus.messaging import LARGEST_BUFFER
+from bridge.protocols.profibus.messaging import HEADER_SIZE, LARGEST_BUFFER
 from bridge.simulator.em133.mailbox import EMPTY, Mailbox
 from bridge.simulator.meter import Meter, Refused
 from bridge.simulator.modbus import ILLEGAL_ADDRESS, ModbusMeter, ModbusTcpResponder
@@ -14,18 +14,32 @@ class Slot:
 
     def __init__(self, meter: Meter, mailbox: Mailbox) -> None:
         self.unit = meter.address
-        self.input_register, self.output_register = 0, 1024
+        self.input_register = 0
+        self.output_register = 1024
         self.buffer_size = LARGEST_BUFFER
         self.swap_bytes = False
-        self.inputs = self.outputs = EMPTY
-        self._meter, self._mailbox = meter, mailbox
+        self.word_by_word = True
+        """The gateway copies the first two words of a block one cycle before the rest, as module 0x7F lets it."""
+        self.inputs = self.outputs = self._passed_on = self._shown = EMPTY
+        self._meter = meter
+        self._mailbox = mailbox
 
     def cycle(self) -> None:
         """A meter that is off the bus leaves its last inputs in the image, and gets the outputs when it is back."""
-        if self._meter.listening:
-            self.inputs = self._mailbox.exchange(self.outputs[: self.buffer_size])
-        else:
+        if not self._meter.listening:
             self._mailbox.go_offline()
+            return
+        if self.word_by_word and self.outputs != self._passed_on:
+            self._mailbox.exchange(_torn(self.outputs, self._passed_on)[: self.buffer_size])
+        self._passed_on = self.outputs
+        inputs = self._mailbox.exchange(self.outputs[: self.buffer_size])
+        self.inputs = inputs
+
+    def show_inputs(self) -> bytes:
+        before = self._shown
+        self._shown = self.inputs
+        is_new = self.inputs[:HEADER_SIZE] != before[:HEADER_SIZE]
+        return _torn(self.inputs, before) if self.word_by_word and is_new else self.inputs
 
     def offset(self, first: int, address: int, count: int) -> int | None:
         """Where these registers lie in the buffer at `first`, in bytes; None unless all of them do."""
@@ -39,7 +53,13 @@ class Slot:
         return places | ({"swap_bytes": True} if self.swap_bytes else {})
 
 
+def _torn(new: bytes, old: bytes) -> bytes:
+    return new[:HEADER_SIZE] + old[HEADER_SIZE:]
+
+
 class Slotted(Meter):
+    """A meter that has a place in the gateway's process image."""
+
     slot: Slot
 
 
@@ -58,7 +78,7 @@ class Gateway(ModbusMeter):
     def read_inputs(self, address: int, count: int) -> Sequence[int]:
         for slot in self._slots():
             if (at := slot.offset(slot.input_register, address, count)) is not None:
-                return struct.unpack_from(slot.layout(count), slot.inputs, at)
+                return struct.unpack_from(slot.layout(count), slot.show_inputs(), at)
         raise Refused(ILLEGAL_ADDRESS)
 
     def read(self, address: int, count: int) -> Sequence[int]:

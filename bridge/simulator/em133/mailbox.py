@@ -42,7 +42,8 @@ class Mailbox:
 
     def _serve(self) -> None:
         request = Message.decode(self.outputs)
-        is_new, self._last_control = self.outputs[0] != self._last_control, self.outputs[0]
+        is_new = self.outputs[0] != self._last_control
+        self._last_control = self.outputs[0]
         if request.operation in (Operation.READ, Operation.CLEAR):
             self._synchronised = True
         if request.operation in (Operation.NONE, Operation.CLEAR):
@@ -62,15 +63,21 @@ class Mailbox:
             return replace(request, code=int(refusal.code), data=b"")
 
     def _read(self, request: Message, points: range) -> Message:
-        meter, size = self._meter, request.form.size
-        data, code, any_scaled = b"", Code.OK, False
+        meter = self._meter
+        size = request.form.size
+        data = b""
+        code = Code.OK
+        any_scaled = False
         for point in points:
             value = meter.read(point)
             low, high = (-0x8000, 0x7FFF) if meter.is_signed(point) else (0, 0xFFFF)
             if request.form is Form.SCALED and (scaled := meter.read_scaled(point)) is not None:
-                value, high, any_scaled = scaled, 0x7FFF, True
+                value = scaled
+                high = 0x7FFF
+                any_scaled = True
             if size == 2 and not low <= value <= high:
-                value, code = min(max(value, low), high), Code.OVER_RANGE
+                value = min(max(value, low), high)
+                code = Code.OVER_RANGE
             data += (value % 256**size).to_bytes(size)
         meter.note_read(request.point, len(points))
         form = Form.SHORT if request.form is Form.SCALED and not any_scaled else request.form

@@ -16,6 +16,8 @@ _DEVICE_RESET = 1 << 9
 
 
 class EM133(Registers, Slotted):
+    """A simulated SATEC EM133."""
+
     model = "em133"
     responders: ClassVar[Mapping[str, ResponderFactory]] = {
         "profibus-dp": BusResponder,

@@ -97,7 +97,7 @@ def _factory_settings() -> dict[int, int]:
         LOAD_CURRENT: 0,
         0x8612: 230,
         PT_FACTOR: 1,
-        **_row(0x8700, 0, 5, 1, size=15),
+        **_row(0x8700, 0, 5, 1, size=18),
         0x870A: 0,
         0x870B: 15,
         **_row(SERIAL_NUMBER, 0, 13330, *name, size=28, rest=0),
@@ -207,10 +207,13 @@ class Registers(SatecMeter):
             self._apply_setup()
 
     def _apply_setup(self) -> None:
-        settings, metering = self.settings, self.metering
-        self.voltage_scale, self.wiring = settings[VOLTAGE_SCALE], settings[WIRING]
+        settings = self.settings
+        metering = self.metering
+        self.voltage_scale = settings[VOLTAGE_SCALE]
+        self.wiring = settings[WIRING]
         self.demand_load_current = settings[LOAD_CURRENT]
-        metering.pt_ratio, metering.ct_primary = settings[PT_RATIO] * self._pt_factor / 10, settings[CT_PRIMARY]
+        metering.pt_ratio = settings[PT_RATIO] * self._pt_factor / 10
+        metering.ct_primary = settings[CT_PRIMARY]
         metering.demands.window = settings[DEMAND_BLOCKS]
         if settings[DEMAND_PERIOD] != _EXTERNAL_PERIOD:
             metering.demands.period = 60 * settings[DEMAND_PERIOD]

@@ -94,7 +94,8 @@ class Station:
             return
         buffers = Buffers.of_modules(modules)
         if HEADER_SIZE + 2 <= buffers.inputs <= LARGEST_BUFFER and HEADER_SIZE <= buffers.outputs <= LARGEST_BUFFER:
-            self._buffers, self._modules = buffers, modules
+            self._buffers = buffers
+            self._modules = modules
             self.start_ups += 1
         else:
             self._release(Status.CONFIGURATION_FAULT)

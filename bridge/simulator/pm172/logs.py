@@ -18,11 +18,15 @@ _ROLLED_OVER = 0x0200
 
 
 class Record(NamedTuple):
+    """One record of a log."""
+
     local_time: float
     fields: tuple[int, ...]  # the window's registers after the time stamp
 
 
 class Partition(NamedTuple):
+    """The size and layout of the memory that one log has."""
+
     records: int = 0
     parameters: int = 0
     kind: int = 0
@@ -30,6 +34,8 @@ class Partition(NamedTuple):
 
 
 class LogFile:
+    """The records of one log, and its read pointer."""
+
     def __init__(self, capacity: int = 0, kind: int = 0) -> None:
         self.kind = kind
         self.ring = RingLog[Record](capacity, circular=kind != 0)
@@ -52,7 +58,8 @@ class LogFile:
         self.rewind()
 
     def rewind(self) -> None:
-        self._pointer, self._rolled_over = self.ring.start, False
+        self._pointer = self.ring.start
+        self._rolled_over = False
 
     def control_registers(self) -> list[int]:
         ring = self.ring
@@ -69,11 +76,13 @@ class LogFile:
             position = None
         if position is None:
             raise invalid()
-        self._pointer, self._rolled_over = position, False
+        self._pointer = position
+        self._rolled_over = False
 
     def take(self) -> list[int]:
         """A window's registers. The pointer moves on, and with the last record it returns to the oldest."""
-        ring, position = self.ring, self.pointer
+        ring = self.ring
+        position = self.pointer
         if not ring:
             return [_EMPTY]
         self._rolled_over &= position < self.unread
@@ -89,6 +98,8 @@ class LogFile:
 
 
 class LogMemory:
+    """All partitions, with their files and logged parameters."""
+
     def __init__(self) -> None:
         self.partitions = [Partition()] * 9
         self.files: dict[int, LogFile] = {}

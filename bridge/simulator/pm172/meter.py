@@ -15,6 +15,8 @@ _DATA_MEMORY, _CLOCK, _CLOCK_SET = 3, 8, 0xF500
 
 
 class PM172(Recorder):
+    """A simulated SATEC PM172."""
+
     model = "pm172"
 
     def __init__(
@@ -143,7 +145,8 @@ class PM172(Recorder):
 
     def _window(self, index: int, windows: dict[int, list[int]]) -> int:
         if index in table.EVENT_WINDOWS:
-            number, offset = EVENTS, index % 8
+            number = EVENTS
+            offset = index % 8
         else:
             window, offset = divmod(index - table.DATA_WINDOWS.start, 24)
             number = window + 1 if window < 16 else window + 16

@@ -39,7 +39,8 @@ class Recorder(SatecMeter):
     def __init__(self, address: int, load: Load | None, timezone: tzinfo, password: int | None, model_e: bool) -> None:
         super().__init__(address, load=load, timezone=timezone, password=password)
         self.model_e = model_e
-        self.tables, self.memory = SetupTables(), LogMemory()
+        self.tables = SetupTables()
+        self.memory = LogMemory()
         self.setpoints = Setpoints(self.raw)
         self.tariffs = Tariffs(self.tables, self.metering)
         self.alarms = 0
@@ -106,8 +107,10 @@ class Recorder(SatecMeter):
                     self.memory.erase(log)
 
     def add_history(self) -> None:
-        metering, now = self.metering, self.load.clock()
-        present, energy = metering.reading, dict(metering.energy)
+        metering = self.metering
+        now = self.load.clock()
+        present = metering.reading
+        energy = dict(metering.energy)
         start = now - now % _QUARTER_HOUR - _DAY
         self.record_event(POWER_DOWN, when=start - 300)
         self.record_event(POWER_UP, when=start - 60)
@@ -116,7 +119,8 @@ class Recorder(SatecMeter):
             since = present["active_power_import"] * (now - when) / 3_600_000
             metering.energy["active_import"] = max(energy["active_import"] - since, 0)
             self.record_data(1, when=when)
-        metering.reading, metering.energy = present, energy
+        metering.reading = present
+        metering.energy = energy
         midnight = round(now - self.local_time(now) % _DAY)
         for days in range(self.local_datetime().day - 1, -1, -1):
             self.tariffs.energy[ENERGY_POINTS.start] = self.tariffs.energy.get(ENERGY_POINTS.start, 0) + 1500

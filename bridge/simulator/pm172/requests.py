@@ -85,7 +85,8 @@ def _sized_write(meter: PM172, kind: str, body: str) -> str:
 
 def _basic_setup(meter: PM172, kind: str, body: str) -> str:
     name = body[:3]
-    index, factor = 0x8600 + _BASIC_SETUP[name], 10 if name == "U14" else 1
+    index = 0x8600 + _BASIC_SETUP[name]
+    factor = 10 if name == "U14" else 1
     if len(body) != (3 if kind == "1" else 13):
         raise invalid()
     if kind == "2":
@@ -174,7 +175,8 @@ def _write_partition(meter: PM172, kind: str, body: str) -> str:
 
 
 def _data_log_setup(meter: PM172, kind: str, body: str) -> str:
-    memory, number = meter.memory, range(1, 9)[int(body[:2], 16)]
+    memory = meter.memory
+    number = range(1, 9)[int(body[:2], 16)]
     if kind == "L":
         points = memory.parameters[number]
         return _hex(struct.pack(f">BB{len(points)}H", *_fields("B", body), len(points), *points)).ljust(68, "0")

@@ -12,6 +12,8 @@ _ANY_ADDRESS = 0
 
 
 class SatecAsciiResponder(Responder):
+    """Speaks SATEC ASCII for a line of meters."""
+
     def __init__(self, meters: Sequence[PM172]) -> None:
         super().__init__()
         self.meters = meters

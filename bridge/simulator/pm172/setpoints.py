@@ -45,6 +45,8 @@ _ACTIONS = {
 
 
 class Transition(NamedTuple):
+    """A setpoint has operated or released."""
+
     setpoint: int  # from 0
     operated: bool
     trigger: int
@@ -53,6 +55,8 @@ class Transition(NamedTuple):
 
 
 class Setpoints:
+    """The sixteen setpoints, and which of them are operated."""
+
     def __init__(self, raw: Callable[[int], int]) -> None:
         self.rows = [[0] * _LENGTH for _ in range(16)]
         self.operated = 0
@@ -91,7 +95,8 @@ class Setpoints:
 
     def _holds(self, row: Sequence[int], operated: bool, timers: Collection[int]) -> tuple[bool, int]:
         """Whether the conditions hold, read from left to right, and the first one's value."""
-        holds, values = False, []
+        holds = False
+        values = []
         for first in range(0, 20, 5):
             is_and, trigger, _, operate, release = row[first : first + 5]
             if trigger:

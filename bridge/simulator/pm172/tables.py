@@ -16,6 +16,8 @@ _ANALOG_PARAMETERS = {
 
 
 class Table(NamedTuple):
+    """The keys, layout and allowed values of one setup table."""
+
     keys: Sequence[bytes]
     layout: str  # of a row without its key, for struct
     allowed: Sequence[Container[int]]
@@ -43,6 +45,8 @@ TABLES = {
 
 
 class SetupTables:
+    """The rows that have been written to the setup tables."""
+
     def __init__(self) -> None:
         self.rows: dict[tuple[str, bytes], Row] = {}
 
@@ -57,7 +61,8 @@ class SetupTables:
 
     def write(self, letter: str, body: bytes) -> bytes:
         table = TABLES[letter]
-        key, data = body[: len(table.keys[0])], body[len(table.keys[0]) :]
+        key = body[: len(table.keys[0])]
+        data = body[len(table.keys[0]) :]
         if key not in table.keys or len(data) != struct.calcsize(table.layout):
             raise invalid()
         row = struct.unpack(table.layout, data)

@@ -24,10 +24,13 @@ _DEMANDS = dict(
 
 
 class Tariffs:
+    """The PM172E's energy and demand registers by tariff."""
+
     def __init__(self, tables: SetupTables, metering: Metering) -> None:
         self.energy: dict[int, float] = {}  # both by point ID
         self.demand: dict[int, Extreme] = {}
-        self._tables, self._metering = tables, metering
+        self._tables = tables
+        self._metering = metering
         self._counted = dict(metering.energy)
 
     def in_force(self, local: datetime) -> tuple[int, int]:

@@ -1,26 +1,22 @@
 """The PM175's identity, clock, control and status registers: sections 3.6 and 3.8, and parts of 3.7."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 from bridge.simulator.meter import Refused
 from bridge.simulator.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE
+from bridge.simulator.pm175.addresses import (
+    NETWORK,
+)
 from bridge.simulator.pm175.setpoints import RELAY_SETUP
-from bridge.simulator.pm175.setup import NETWORK
+from bridge.simulator.pm175.state import Pm175State
 from bridge.simulator.satec.meter import RELAYS
 from bridge.simulator.satec.modbus_meter import RESTART_REGISTER
 from bridge.simulator.satec.setpoints import EVENT_FLAGS, SETPOINTS
 from bridge.simulator.satec.settings import NOT_AVAILABLE
 from bridge.simulator.satec.tables import Table, commands, computed, long_value, long_words, text_words
 
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
-
 AUTHORISATION = (2575, 44378)
-MAC_ADDRESS = 46176
 MEMORY_BYTES = 1 << 20
 
 _MODEL_ID, _VERSION, _BUILD = 17500, 2502, 6
@@ -31,21 +27,21 @@ _YEAR_2000 = 946_684_800
 _SLOTS = [0x00, 2, 0, 1, 0x20, 2, 0, 1, 0x62, 2, 0, 1]
 
 
-def _identification(meter: Pm175) -> list[int]:
+def _identification(meter: Pm175State) -> list[int]:
     head = [*long_words(meter.serial_number, _MODEL_ID), *text_words("PM175", 8)]
     return [*head, *[0] * 8, _VERSION, _BUILD, 0, 0, 101, 1]
 
 
-def _factory_settings(meter: Pm175) -> list[int]:
+def _factory_settings(meter: Pm175State) -> list[int]:
     return [690, 120, 0, 0, 5, 200, *[0] * 58, 0x0500, 0x00F0, meter.serial_number & 0xFFFF]
 
 
-def _firmware(meter: Pm175) -> list[int]:
+def _firmware(meter: Pm175State) -> list[int]:
     return [0, 0, 0, _BUILD, 0, _VERSION, *long_words(_OPTIONS | (0 if meter.password is None else _SECURED))]
 
 
 def _authorisation(first: int, width: int) -> Table:
-    def write(meter: Pm175, offset: int, words: Sequence[int]) -> None:
+    def write(meter: Pm175State, offset: int, words: Sequence[int]) -> None:
         if len(words) != width:
             raise Refused(ILLEGAL_ADDRESS)
         given = long_value([*words, 0])
@@ -56,22 +52,28 @@ def _authorisation(first: int, width: int) -> Table:
     return computed(first, width, lambda meter: [0xFFFF if meter.locked else 0] * width, write)
 
 
-def _relay_mask(offset: int, wanted: Callable[[int], object]) -> Callable[[Pm175], int]:
+def _relay_mask(offset: int, wanted: Callable[[int], object]) -> Callable[[Pm175State], int]:
     """The relays whose setup register at `offset` is as wanted."""
     return lambda meter: sum(1 << relay for relay in range(2) if wanted(meter.word(RELAY_SETUP + 6 * relay + offset)))
 
 
 _pulsing_relays = _relay_mask(3, bool)
+_pulse_mode_relays = _relay_mask(0, lambda mode: mode == 2)
+_toggling_relays = _relay_mask(0, lambda mode: mode == 3)
 
 
-def _force_relays(meter: Pm175, mask: int, on: bool) -> None:
+def _force_relays(meter: Pm175State, mask: int, on: bool) -> None:
     if mask & _pulsing_relays(meter):
         raise Refused(ILLEGAL_VALUE)
+    for relay in (1, 2):
+        if relay & mask & _toggling_relays(meter):
+            meter.set_bits(RELAYS, relay, not meter.raw(RELAYS) & relay)
+    mask &= ~(_toggling_relays(meter) | _pulse_mode_relays(meter))  # a pulse is over before the next request
     meter.set_bits(RELAYS, mask, on)
     meter.remote_latches = meter.remote_latches | mask if on else meter.remote_latches & ~mask
 
 
-def _status_words() -> dict[int, Callable[[Pm175], int]]:
+def _status_words() -> dict[int, Callable[[Pm175State], int]]:
     return {
         44036: lambda meter: meter.raw(EVENT_FLAGS),
         44054: lambda meter: meter.raw(RELAYS) & ~meter.remote_latches,
@@ -79,19 +81,19 @@ def _status_words() -> dict[int, Callable[[Pm175], int]]:
         44062: _pulsing_relays,
         44066: lambda meter: meter.raw(RELAYS),
         44070: _relay_mask(0, lambda mode: mode == 0),
-        44074: _relay_mask(0, lambda mode: mode == 2),
-        44078: _relay_mask(0, lambda mode: mode == 3),
+        44074: _pulse_mode_relays,
+        44078: _toggling_relays,
         44082: _relay_mask(1, lambda polarity: polarity & 1),
         44342: lambda meter: 0,
     }
 
 
-def _status_word(address: int, value: Callable[[Pm175], int]) -> Table:
+def _status_word(address: int, value: Callable[[Pm175State], int]) -> Table:
     return computed(address, 1, lambda meter: [value(meter)])
 
 
 def _latch(first: int, name: str) -> Table:
-    def clear(meter: Pm175, offset: int, words: Sequence[int]) -> None:
+    def clear(meter: Pm175State, offset: int, words: Sequence[int]) -> None:
         if offset + len(words) > 2:
             raise Refused(ILLEGAL_ADDRESS)
         keep = long_value([*[0xFFFF] * offset, *words, 0xFFFF])
@@ -100,15 +102,15 @@ def _latch(first: int, name: str) -> Table:
     return computed(first, 16, lambda meter: long_words(getattr(meter, name)), clear)
 
 
-def _reset(effect: int, clear: Callable[[Pm175, int], None]) -> Callable[[Pm175, int], None]:
-    def run(meter: Pm175, target: int) -> None:
+def _reset(effect: int, clear: Callable[[Pm175State, int], None]) -> Callable[[Pm175State, int], None]:
+    def run(meter: Pm175State, target: int) -> None:
         clear(meter, target)
         meter.recorder.log_command(effect | target)
 
     return run
 
 
-def _clear_operation_counters(meter: Pm175, target: int) -> None:
+def _clear_operation_counters(meter: Pm175State, target: int) -> None:
     if target:
         meter.notifications.clear()
     else:
@@ -128,7 +130,7 @@ def _resets() -> Table:
     )
 
 
-def _clock(meter: Pm175) -> list[int]:
+def _clock(meter: Pm175State) -> list[int]:
     now = meter.local_datetime()
     summer = meter.daylight_saving and datetime.fromtimestamp(meter.load.clock(), meter.timezone).dst()
     return [
@@ -138,13 +140,14 @@ def _clock(meter: Pm175) -> list[int]:
     ]
 
 
-def _set_clock(meter: Pm175, offset: int, values: Sequence[int]) -> None:
+def _set_clock(meter: Pm175State, offset: int, values: Sequence[int]) -> None:
     if offset + len(values) > 11 or (offset < 4 and (offset % 2 or len(values) < 2)):
         raise Refused(ILLEGAL_ADDRESS)
     words = _clock(meter)
     words[offset : offset + len(values)] = values
     if offset < 4:
-        seconds, microseconds = long_value(words), long_value(words[2:])
+        seconds = long_value(words)
+        microseconds = long_value(words[2:])
         if seconds < _YEAR_2000 or microseconds > 999_999:
             raise Refused(ILLEGAL_VALUE)
         meter.set_local_time(seconds + microseconds / 1e6)
@@ -161,7 +164,7 @@ def _calendar_time(*fields: int) -> datetime:
         raise Refused(ILLEGAL_VALUE) from None
 
 
-def _communication_counters(meter: Pm175) -> list[int]:
+def _communication_counters(meter: Pm175State) -> list[int]:
     return [0, 0, meter.notifications[True], meter.notifications[False], *[NOT_AVAILABLE] * 28]
 
 

@@ -1,26 +1,24 @@
 """The PM175's TCP notification client: it dials a server, says what happened, and can then be polled."""
 
-from __future__ import annotations
-
 import asyncio
 import struct
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
 
 from bridge.simulator.modbus import WRITE_MANY, ModbusTcpResponder
-from bridge.simulator.pm175.control import MAC_ADDRESS
-from bridge.simulator.pm175.setup import NETWORK, NOTIFICATION_CLIENT
+from bridge.simulator.pm175.addresses import (
+    MAC_ADDRESS,
+    NETWORK,
+    NOTIFICATION_CLIENT,
+)
+from bridge.simulator.pm175.state import Pm175State
 from bridge.simulator.satec.tables import long_value, long_words
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
 
 _ATTEMPTS = 3
 _ACKNOWLEDGEMENT_BYTES = 12
 _ANSWER_TIMEOUT = 5.0
 
 
-async def dial_in(meter: Pm175, event_type: int = 1, *, port: int | None = None, stay: float = 10.0) -> bool:
+async def dial_in(meter: Pm175State, event_type: int = 1, *, port: int | None = None, stay: float = 10.0) -> bool:
     """Tells whether the server acknowledged. The connection stays open until `stay` seconds pass without a request.
 
     It dials `port` on this machine, or else the server in the meter's setup if that is on this machine too:
@@ -36,15 +34,16 @@ async def dial_in(meter: Pm175, event_type: int = 1, *, port: int | None = None,
     return False
 
 
-def _message(meter: Pm175, event_type: int, register: int) -> bytes:
+def _message(meter: Pm175State, event_type: int, register: int) -> bytes:
     sequence = meter.notifications.total() % 0xFFFF + 1
     sender = [*long_words(meter.serial_number), *meter.read(MAC_ADDRESS, 3), meter.address, *meter.read(NETWORK, 2)]
     words = [*sender, event_type, sequence, *meter.time_words(), 0, 0]
     return struct.pack(">HHHBBHHB16H", sequence, 0, 39, meter.address & 0xFF, WRITE_MANY, register, 16, 32, *words)
 
 
-async def _call(meter: Pm175, host: str, port: int, message: bytes, stay: float) -> bool:
-    acknowledged, writer = False, None
+async def _call(meter: Pm175State, host: str, port: int, message: bytes, stay: float) -> bool:
+    acknowledged = False
+    writer = None
     try:
         async with asyncio.timeout(_ANSWER_TIMEOUT):
             reader, writer = await asyncio.open_connection(host, port)
@@ -52,7 +51,11 @@ async def _call(meter: Pm175, host: str, port: int, message: bytes, stay: float)
             acknowledged = (await reader.readexactly(_ACKNOWLEDGEMENT_BYTES))[7] == WRITE_MANY
         meter.notifications[True] += acknowledged
         responder = ModbusTcpResponder([meter])
-        while acknowledged and (data := await asyncio.wait_for(reader.read(4096), stay)):
+        while acknowledged:
+            async with asyncio.timeout(stay):
+                data = await reader.read(4096)
+            if not data:
+                break
             writer.write(b"".join(responder.feed(data)))
     except (OSError, asyncio.IncompleteReadError):
         pass  # a refusal, a time-out and a hang-up all end the call

@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
-from typing import TYPE_CHECKING
 
 from bridge.simulator.circuit import measure
 from bridge.simulator.pm175 import files, waveforms
+from bridge.simulator.pm175.addresses import (
+    DIP_TRIGGER_SETUP,
+    WAVEFORM_SETUP,
+)
 from bridge.simulator.pm175.files import CIRCULAR, DATA_LOGS, WAVEFORM_CHANNELS, WAVEFORM_LOGS, File, Record
 from bridge.simulator.pm175.measurements import SUMMARY_ENERGIES, TARIFF_DEMANDS, TARIFF_ENERGIES
-from bridge.simulator.pm175.setup import DIP_TRIGGER_SETUP, WAVEFORM_SETUP
+from bridge.simulator.pm175.measuring import MeasuringUnit
 from bridge.simulator.pm175.statistics import COMPLIANCE_IDS, HARMONIC_IDS, Statistics
 from bridge.simulator.pm175.tariffs import START_HOURS
 from bridge.simulator.pm175.waveforms import Dip, Series
 from bridge.simulator.satec.points import Kind
 from bridge.simulator.satec.tables import long_words
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
 
 INTERVAL = 900
 DIP_EVENT = 0x0505
@@ -38,13 +38,15 @@ _FACTORY_LOGS = {
 class Recorder:
     """Data logs 1 and 2 get a record every quarter of an hour; the statistics and the profile, at midnight."""
 
-    def __init__(self, meter: Pm175) -> None:
+    def __init__(self, meter: MeasuringUnit) -> None:
         self._meter = meter
         self.statistics = Statistics(meter)
         self.files = {file.number: file for file in _factory_files()}
         self.chosen = {number: _chosen(self.files[number]) for number in DATA_LOGS}
         self.unread = 0  # a bit for each file with new records
-        self._event_numbers, self._series_numbers, self._dip_numbers = count(), count(), count()
+        self._event_numbers = count()
+        self._series_numbers = count()
+        self._dip_numbers = count()
 
     @property
     def bytes_used(self) -> int:
@@ -95,8 +97,10 @@ class Recorder:
         return next(waveforms.records(self._meter, Series(self._meter.load.clock(), samples_per_cycle=128, cycles=4)))
 
     def log_dip(self, dip: Dip) -> None:
-        meter, number = self._meter, _next_number(self._dip_numbers)
-        now, voltages = meter.metering.time, {n: round(meter.raw(0x1100 + n) * dip.residual) for n in dip.phases}
+        meter = self._meter
+        number = _next_number(self._dip_numbers)
+        now = meter.metering.time
+        voltages = {n: round(meter.raw(0x1100 + n) * dip.residual) for n in dip.phases}
         nominal = round(meter.nominal_voltage * meter.metering.pt_ratio / meter.unit(Kind.VOLTAGE))
         _, _, options, waveform_log = meter.read(DIP_TRIGGER_SETUP, 4)
         for phase, voltage in voltages.items() if not options & 4 else ():

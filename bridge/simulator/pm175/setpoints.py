@@ -1,17 +1,12 @@
 """The PM175's sixteen setpoints: their registers, and what their actions do."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+from bridge.simulator.pm175.state import Pm175State
 from bridge.simulator.satec.meter import RELAYS
 from bridge.simulator.satec.setpoints import EVENT_FLAGS, Condition, Setpoint
 from bridge.simulator.satec.settings import ANY_LONG, SWITCH, Field, between, ignored, long
 from bridge.simulator.satec.tables import long_value
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
 
 FIRST_SETPOINT, RELAY_SETUP = 352, 61984
 POWER_QUALITY_TRIGGER = 0x0903
@@ -30,7 +25,7 @@ _TRIGGERS = {
     *(*between(0x1501, 0x1504), 0x9502, *between(0x1600, 0x160B), *between(0x160F, 0x1614), *between(0x1616, 0x161D)),
 }
 # Action type -> what it does when setpoint `number` operates, given its target.
-_ACTIONS: dict[int, Callable[[Pm175, int, int], object]] = {
+_ACTIONS: dict[int, Callable[[Pm175State, int, int], object]] = {
     0x20: lambda meter, number, flag: meter.set_bits(EVENT_FLAGS, 1 << flag, True),
     0x21: lambda meter, number, flag: meter.set_bits(EVENT_FLAGS, 1 << flag, False),
     _OPERATE_RELAY: lambda meter, number, relay: meter.set_bits(RELAYS, 1 << relay, True),
@@ -58,7 +53,7 @@ FIELDS = [
 ] * 16
 
 
-def load_setpoints(meter: Pm175, written: dict[int, int]) -> None:
+def load_setpoints(meter: Pm175State, written: dict[int, int]) -> None:
     for index in {(address - FIRST_SETPOINT) // _SIZE for address in written}:
         words = meter.read(FIRST_SETPOINT + _SIZE * index, _SIZE)
         conditions = [
@@ -70,7 +65,7 @@ def load_setpoints(meter: Pm175, written: dict[int, int]) -> None:
         meter.replace_setpoint(index, Setpoint(conditions, actions, (words[41] / 10, words[42] / 10)))
 
 
-def run_action(meter: Pm175, index: int, action: int, operated: bool) -> None:
+def run_action(meter: Pm175State, index: int, action: int, operated: bool) -> None:
     kind, target = divmod(action, 0x100)
     if kind == _LOG_EVENT:
         trigger = meter.setpoints[index].conditions[0].trigger

@@ -1,13 +1,18 @@
 """The PM175's setup tables: section 3.7 of its guide."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from ipaddress import IPv4Address
-from typing import TYPE_CHECKING
 
 from bridge.simulator.pm175 import setpoints
+from bridge.simulator.pm175.addresses import (
+    ANALOG_INPUT_SETUP,
+    NETWORK,
+    NOTIFICATION_CLIENT,
+    SUMMARY_SETUP,
+    WAVEFORM_SETUP,
+)
+from bridge.simulator.pm175.state import Pm175State
 from bridge.simulator.pm175.tariffs import SOURCES, START_HOURS
 from bridge.simulator.satec.modbus_meter import assignable_registers, demand_period, energy_roll
 from bridge.simulator.satec.settings import (
@@ -25,12 +30,6 @@ from bridge.simulator.satec.settings import (
     long,
 )
 from bridge.simulator.satec.tables import Table, text_words
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
-
-NETWORK, NOTIFICATION_CLIENT, ANALOG_INPUT_SETUP, WAVEFORM_SETUP = 46576, 46896, 62368, 53878
-DIP_TRIGGER_SETUP, SIGNALLING_FREQUENCIES, SUMMARY_SETUP = 50198, 50859, 56672
 
 _HOST_ADDRESS = between(0x01000000, 0xFFFFFFFF)
 _MONTH, _WEEK, _WEEKDAY, _ORDER = between(1, 12), between(1, 5), between(1, 7), between(25, 50)
@@ -64,23 +63,23 @@ def _text(size: int, default: str = "") -> list[Field]:
     return [Field(ANY_WORD, word) for word in text_words(default, size)]
 
 
-def _set_pt_ratio(meter: Pm175, tenths: int) -> None:
+def _set_pt_ratio(meter: Pm175State, tenths: int) -> None:
     meter.metering.pt_ratio = tenths * max(meter.pt_factor, 1) / 10
 
 
-def _set_pt_factor(meter: Pm175, factor: int) -> None:
+def _set_pt_factor(meter: Pm175State, factor: int) -> None:
     tenths = meter.word(2305)
     meter.pt_factor = factor
     _set_pt_ratio(meter, tenths)
 
 
-def _set_precise_voltage(meter: Pm175, tenths: int) -> None:
+def _set_precise_voltage(meter: Pm175State, tenths: int) -> None:
     if tenths != NOT_AVAILABLE:
         meter.nominal_voltage = tenths / 10
 
 
 def _basic() -> list[Field]:
-    def pt_tenths(meter: Pm175) -> int:
+    def pt_tenths(meter: Pm175State) -> int:
         return round(meter.metering.pt_ratio * 10 / max(meter.pt_factor, 1))
 
     precise_voltage = linked("nominal_voltage", {*between(500, 7000), NOT_AVAILABLE}, 0.1)
@@ -104,7 +103,8 @@ def _basic() -> list[Field]:
 
 
 def _ports() -> list[Field]:
-    addresses, speed_and_format = between(0, 65532), [Field(between(1, 10), 7), Field(range(3), 1)]
+    addresses = between(0, 65532)
+    speed_and_format = [Field(between(1, 10), 7), Field(range(3), 1)]
     return [
         *(Field({0, 1, 2, 5}), Field({0, 1, 2, 4, 6, 7, 8}, 2), linked("address", addresses), *speed_and_format),
         *(Field(range(3)), Field(range(3)), *ignored(1, NOT_AVAILABLE)),
@@ -134,10 +134,10 @@ def _local() -> list[Field]:
 
 
 def _password() -> list[Field]:
-    def protect(meter: Pm175, on: int) -> None:
+    def protect(meter: Pm175State, on: int) -> None:
         meter.password = meter.stored_password if on else None
 
-    def change(meter: Pm175, password: int) -> None:
+    def change(meter: Pm175State, password: int) -> None:
         meter.stored_password = password
         protect(meter, meter.password is not None)
 
@@ -281,8 +281,8 @@ def _blocks() -> Iterator[tuple[int, int | None, Sequence[Field]]]:
     yield 62752, 0x0B, _analog_channel(_ANALOG_OUTPUT_IDS) * 16
 
 
-def logged_as(location: int | None) -> Callable[[Pm175, dict[int, int]], None]:
-    def changed(meter: Pm175, written: dict[int, int]) -> None:
+def logged_as(location: int | None) -> Callable[[Pm175State, dict[int, int]], None]:
+    def changed(meter: Pm175State, written: dict[int, int]) -> None:
         if location == 0x10:
             setpoints.load_setpoints(meter, written)
         if location is not None:

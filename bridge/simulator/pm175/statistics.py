@@ -1,17 +1,14 @@
 """A day's EN 50160 statistics: sections 3.10 and 3.11 of the PM175's guide."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
-from typing import TYPE_CHECKING
 
 from bridge.simulator.circuit import PHASES
+from bridge.simulator.pm175.addresses import (
+    SIGNALLING_FREQUENCIES,
+)
 from bridge.simulator.pm175.measurements import FLICKER, INTERHARMONICS
-from bridge.simulator.pm175.setup import SIGNALLING_FREQUENCIES
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
+from bridge.simulator.pm175.measuring import MeasuringUnit
 
 COMPLIANCE_FIELDS, HARMONIC_FIELDS = 34, 52
 
@@ -46,7 +43,7 @@ HARMONIC_IDS = [list(range(0xC000, 0xC000 + HARMONIC_FIELDS))] * 3  # three tota
 class Statistics:
     """The supply is within the standard's limits all day, apart from the dips that are counted here."""
 
-    def __init__(self, meter: Pm175) -> None:
+    def __init__(self, meter: MeasuringUnit) -> None:
         self._meter = meter
         self._dips = [0] * COMPLIANCE_FIELDS
 
@@ -60,7 +57,8 @@ class Statistics:
             self._dips[29 + 2 * phase] = min(self._dips[29 + 2 * phase] or voltage, voltage)
 
     def compliance(self) -> list[list[int]]:
-        raw, phases = self._meter.raw, range(len(PHASES))
+        raw = self._meter.raw
+        phases = range(len(PHASES))
         ten_minutes = [0, _DAY // 600, 0, 0, _ALL_COMPLY, _ALL_COMPLY]
         sections = [
             [0, _DAY // 10, 0, 0, _ALL_COMPLY, _ALL_COMPLY, raw(0x2E02), raw(0x3602)],

@@ -21,13 +21,16 @@ TARIFF_IDS = frozenset(
 
 
 class Tariffs:
+    """The PM175's summary and tariff registers."""
+
     def __init__(self, metering: Metering) -> None:
         self._metering = metering
         self._offsets = [0.0] * len(SOURCES)
         self._demands_cleared_at = 0.0
 
     def measured(self, point_id: int) -> Extreme:
-        first, index = point_id & ~7, point_id & 7
+        first = point_id & ~7
+        index = point_id & 7
         if first == SUMMARY_ENERGIES:
             return Extreme(self._energy(index), 0)
         if first in TARIFF_ENERGIES:
@@ -53,7 +56,8 @@ class Tariffs:
 
     def _demand(self, register: int, kind: Source) -> Extreme:
         source, multiplier, _ = SOURCES[register]
-        name, demands = POINTS[_POWERS[source]].quantity, self._metering.demands
+        name = POINTS[_POWERS[source]].quantity
+        demands = self._metering.demands
         if kind is Source.MAXIMUM_DEMAND:
             value, time = demands.maximum[name]
             return Extreme(value * multiplier, time) if time > self._demands_cleared_at else Extreme(0, 0)

@@ -1,19 +1,13 @@
 """File transfer as section 2.9.2 of the PM175's guide describes it."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from bridge.simulator.meter import Refused
 from bridge.simulator.modbus import ILLEGAL_VALUE
 from bridge.simulator.pm175.files import COMPLIANCE, DATA_LOGS, EVENTS, HARMONICS, LIVE_WAVEFORM, File, Record
+from bridge.simulator.pm175.recorder import Recorder
 from bridge.simulator.ring import SEQUENCES
-from bridge.simulator.satec.tables import Table, computed, long_value, long_words
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
-    from bridge.simulator.pm175.recorder import Recorder
+from bridge.simulator.satec.tables import long_value, long_words
 
 ACKNOWLEDGE, SET_POSITION, RESET_POSITION, FIND, READ_INFO, READ_FILE, ERASE = 1, 3, 5, 7, 9, 11, 127
 
@@ -22,12 +16,13 @@ _BY_CHANNEL, _ONLINE_STATISTICS = 0xFFFF, 4
 _HEADING, _RECORD_AREA = 8, 1280
 
 
-class Transfer:
+class FileTransfer:
     """The blocks and read positions of one port or TCP connection."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
-        self.request, self.info_request = [0] * 32, [0] * 8
+        self.request = [0] * 32
+        self.info_request = [0] * 8
         self.info: list[int] = []
         self._block: list[int] = []
         self._positions: dict[tuple[int, int], int] = {}
@@ -62,7 +57,8 @@ class Transfer:
         index = _section(file, section, channel)
         if function == ERASE:
             self._recorder.erase(file)
-            self._block, self._shown = [], range(0)
+            self._block = []
+            self._shown = range(0)
         elif function not in (ACKNOWLEDGE, SET_POSITION, RESET_POSITION, FIND, READ_FILE):
             raise Refused(ILLEGAL_VALUE)
         elif index is None:
@@ -93,7 +89,8 @@ class Transfer:
         self._positions[_pointer(file, index)] = position
 
     def _fill(self, function: int, file: File, index: int) -> None:
-        first, log = self._position(file, index), file.log
+        first = self._position(file, index)
+        log = file.log
         most = min(32 if file.number == EVENTS else 16, _RECORD_AREA // file.record_words)
         shown = range(first, min(first + (1 if file.record_words == 640 else most), log.end))
         records = [[int(at == log.end - 1), at % SEQUENCES, *log[at].sections[index]] for at in shown]
@@ -104,7 +101,8 @@ class Transfer:
     def _show(self, function: int, file: File, index: int, records: list[list[int]]) -> None:
         self._block = [function, file.number, index, _channel(file, index), len(records), file.record_words, 0, 0]
         self._block += [word for record in records for word in record]
-        self._shown, self._accessed = range(0), 0
+        self._shown = range(0)
+        self._accessed = 0
 
     def _file(self, number: int) -> File:
         if number not in self._recorder.files:
@@ -121,7 +119,8 @@ class Transfer:
         return {0: _END_OF_FILE, 1: _LAST_RECORD}.get(file.log.end - self._position(file, index), 0)
 
     def _file_info(self, file: File, index: int) -> list[int]:
-        log, position = file.log, self._position(file, index)
+        log = file.log
+        position = self._position(file, index)
         return [
             *(0, file.attributes, self._status(file, index), len(file.channels)),
             *long_words(sum(1 << channel for channel in file.channels), 0),
@@ -167,15 +166,3 @@ def _find(file: File, earliest: int, latest: int) -> int:
         if seconds >= earliest and (not latest or seconds <= latest):
             return position % SEQUENCES
     raise Refused(ILLEGAL_VALUE)
-
-
-def tables() -> Iterator[Table]:
-    def request(meter: Pm175) -> list[int]:
-        return meter.transfer.request
-
-    yield computed(63120, 32, request, lambda meter, *write: meter.transfer.write_request(*write))
-    yield Table(63152, 1792, lambda meter, *span: meter.transfer.read_block(*span))
-    yield computed(
-        64944, 8, lambda meter: meter.transfer.info_request, lambda meter, *w: meter.transfer.write_info_request(*w)
-    )
-    yield computed(64952, 200, lambda meter: meter.transfer.info)

@@ -6,15 +6,12 @@ import math
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from bridge.simulator.circuit import PAIRS, PHASES
 from bridge.simulator.pm175.files import Record
+from bridge.simulator.pm175.measuring import MeasuringUnit
 from bridge.simulator.satec.points import Kind
 from bridge.simulator.satec.tables import long_words
-
-if TYPE_CHECKING:
-    from bridge.simulator.pm175.meter import Pm175
 
 POINTS_PER_RECORD = 512
 
@@ -24,6 +21,8 @@ _SAMPLES_START = 126  # counted from the record's time
 
 @dataclass(frozen=True)
 class Dip:
+    """A voltage dip on some phases."""
+
     residual: float = 1.0  # of the voltage before it
     seconds: float = 0.0
     phases: tuple[int, ...] = ()  # 0 is L1
@@ -31,6 +30,8 @@ class Dip:
 
 @dataclass(frozen=True)
 class Series:
+    """One recording of waveforms, which may take several records."""
+
     trigger_time: float
     samples_per_cycle: int
     cycles: int
@@ -41,12 +42,12 @@ class Series:
     dip: Dip = Dip()
 
 
-def voltage_point(meter: Pm175, phase: int) -> int:
+def voltage_point(meter: MeasuringUnit, phase: int) -> int:
     """The generic point ID of a voltage channel."""
     return (0x7400 if meter.line_to_neutral(0x1100) else 0x7404) + phase
 
 
-def records(meter: Pm175, series: Series) -> Iterator[Record]:
+def records(meter: MeasuringUnit, series: Series) -> Iterator[Record]:
     places = PHASES if meter.line_to_neutral(0x1100) else PAIRS
     for serial in range(math.ceil(series.cycles * series.samples_per_cycle / POINTS_PER_RECORD)):
         voltages = [_section(meter, series, serial, f"voltage_{place}", n) for n, place in enumerate(places)]
@@ -54,8 +55,10 @@ def records(meter: Pm175, series: Series) -> Iterator[Record]:
         yield Record(voltages + currents)
 
 
-def _section(meter: Pm175, series: Series, serial: int, channel: str, phase: int) -> array[int]:
-    reading, per_cycle, dip = meter.metering.reading, series.samples_per_cycle, series.dip
+def _section(meter: MeasuringUnit, series: Series, serial: int, channel: str, phase: int) -> array[int]:
+    reading = meter.metering.reading
+    per_cycle = series.samples_per_cycle
+    dip = series.dip
     is_voltage = channel.startswith("voltage")
     unit = meter.unit(Kind.VOLTAGE if is_voltage else Kind.CURRENT)
     multiplier = round(math.sqrt(2) * (meter.vmax if is_voltage else meter.imax) / unit)

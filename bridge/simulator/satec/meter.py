@@ -13,6 +13,8 @@ from bridge.simulator.satec.points import POINTS, UNUSED, Kind, Point, Source
 
 
 class Wiring(IntEnum):
+    """The wiring modes by their codes."""
+
     W3OP2, W4LN3, W3DIR2, W4LL3, W3OP3, W3LN3, W3LL3, W2LL1, W3BLN3, W3BLL3 = range(10)
 
 
@@ -90,7 +92,8 @@ class SatecMeter(Meter):
 
     def raw(self, point_id: int) -> int:
         """As a 32-bit register holds it; negative where the value is."""
-        kind, value = self.point(point_id).kind, self.value(point_id)
+        kind = self.point(point_id).kind
+        value = self.value(point_id)
         return int(value) % self.energy_roll if kind is Kind.ENERGY else round(value / self.unit(kind))
 
     def scaled(self, point_id: int, scale: tuple[float, float] | None = None) -> int:

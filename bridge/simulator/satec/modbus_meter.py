@@ -22,6 +22,8 @@ _DEMAND_KINDS = {0: (), 1: ("_power",), 2: ("voltage", "current")}
 
 
 class SatecModbusMeter(SatecMeter, ModbusMeter):
+    """A simulated SATEC meter whose registers lie in Modbus tables."""
+
     registers: ClassVar[RegisterMap]
     counter_roll: ClassVar[int]
 

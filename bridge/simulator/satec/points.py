@@ -29,6 +29,8 @@ class Kind(Enum):
 
 
 class Source(Enum):
+    """Where a point's value comes from."""
+
     PRESENT = auto()
     MINIMUM = auto()
     MAXIMUM = auto()
@@ -45,9 +47,11 @@ class Source(Enum):
 
 
 class Point(NamedTuple):
+    """What one point ID stands for."""
+
     kind: Kind
     source: Source = Source.STATE
-    quantity: str = ""  # of a Reading
+    quantity: str = ""  # of a Quantities
     between_lines: str = ""  # stands in for `quantity` where the wiring gives line-to-line voltages
     order: int = 0
 
@@ -152,7 +156,8 @@ def _present_demands() -> list[_Row]:
 
 
 def _maximum_demands() -> list[_Row]:
-    source, unused = Source.MAXIMUM_DEMAND, [None] * 3
+    source = Source.MAXIMUM_DEMAND
+    unused = [None] * 3
     return [*_volts_and_amps(source), *unused, *_imported(source), *unused, *_exported(source)]
 
 
@@ -187,7 +192,8 @@ def _blocks() -> Iterator[tuple[int, Sequence[_Row]]]:
     )
     angles = _voltages(Kind.ANGLE, now, "voltage_angle"), _phases(Kind.ANGLE, now, "current_angle")
     fundamental_powers = _powers(now, "fundamental_apparent_power", "cos_phi")
-    volts, amps = _volts_and_amps(now)[:3], _volts_and_amps(now)[3:]
+    volts = _volts_and_amps(now)[:3]
+    amps = _volts_and_amps(now)[3:]
     yield 0x0A00, [Point(Kind.COUNTER)] * 8
     yield 0x0B80, [*volts, None, *_line_voltages(now), *amps, None, Point(Kind.CURRENT, now, "current_n")]
     yield 0x1080, _padded(*fundamentals, *angles)

@@ -32,6 +32,8 @@ _HARMONICS = {0x72: 0x1900, 0x73: 0x1C00}
 
 
 class Condition(NamedTuple):
+    """One trigger of a setpoint, with its limits."""
+
     trigger: int
     operate: int  # limits are scaled like the 16-bit register of the point
     release: int
@@ -58,7 +60,8 @@ class Setpoint:
             self._wanted_since = now
         if now - self._wanted_since < self.delays[self.operated]:
             return False
-        self.operated, self._wanted_since = not self.operated, None
+        self.operated = not self.operated
+        self._wanted_since = None
         return True
 
     def _wanted(self, meter: SatecMeter) -> bool:
@@ -79,8 +82,10 @@ def watched_points(trigger: int) -> list[int]:
 
 
 def _holds(meter: SatecMeter, condition: Condition, operated: bool) -> bool:
-    low, points = bool(condition.trigger & _LOW), watched_points(condition.trigger)
-    word, bit = points[0] & ~0x0F, points[0] & 0x0F
+    low = bool(condition.trigger & _LOW)
+    points = watched_points(condition.trigger)
+    word = points[0] & ~0x0F
+    bit = points[0] & 0x0F
     if word in (SETPOINTS, EVENT_FLAGS, INPUTS, RELAYS):
         return bool(meter.raw(word) >> bit & 1) != low
     if meter.point(points[0]).source is Source.STATE and points[0] not in meter.state:

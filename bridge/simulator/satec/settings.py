@@ -67,7 +67,8 @@ class Settings:
         check: Callable[[Any, dict[int, int]], None] | None = None,
         changed: Callable[[Any, dict[int, int]], None] | None = None,
     ) -> None:
-        self._check, self._changed = check, changed
+        self._check = check
+        self._changed = changed
         self._cells: list[tuple[int, Field]] = []  # for each register: its field and where that starts
         for field in fields:
             self._cells += [(first + len(self._cells), field)] * field.width

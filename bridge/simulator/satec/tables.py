@@ -30,6 +30,8 @@ class Table:
 
 
 class RegisterMap:
+    """Finds the table that holds an address."""
+
     def __init__(self, tables: Iterable[Table]) -> None:
         self.tables = sorted(tables, key=lambda table: table.first)
         self._firsts = [table.first for table in self.tables]

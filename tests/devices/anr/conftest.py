@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import pytest
 
 from bridge.devices.anr import adapter, archives
-from bridge.runtime.poller import Poller
+from bridge.runtime.polling.poller import Poller
 from bridge.simulator.anr import AnrLan
 from bridge.simulator.line import SimulatedLine
 from tests.support.plant import EVERY_WRITE, Plant

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import sqlite3
 from collections import deque
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from bridge.model import BridgeError, ConfigError, LogKind
-from bridge.simulator.anr.archives import Kind
+from bridge.simulator.anr.records import Kind
 from bridge.simulator.circuit import Circuit
 from bridge.simulator.load import Load, ManualClock
 from tests.devices.anr.conftest import DEVICE
@@ -80,6 +81,32 @@ async def test_without_drain_logs_nothing_is_deleted(bench):
     assert bench.meter.writes == []
 
 
+async def test_deletions_go_on_record_first_and_share_an_entry(bench, monkeypatch):
+    await bench.start()
+    audit, seen, write = bench.plant.site.audit, [], bench.meter.write
+
+    def look_at_the_record(*request):
+        with contextlib.closing(sqlite3.connect(audit.database.path)) as file:
+            seen.append(file.execute("SELECT point, status FROM attempts").fetchall())
+        return write(*request)
+
+    monkeypatch.setattr(bench.meter, "write", look_at_the_record)
+    for count in (3, 2):
+        run_for(bench.meter, count)
+        await drain(bench, "energy")
+    assert seen == [[("log.energy", "unknown")]] * 5
+    (entry,) = await audit.entries()
+    assert (entry.user, entry.device, entry.status, entry.message[-3:]) == ("drain_logs", DEVICE, "ok", ": 5")
+
+
+async def test_nothing_is_deleted_that_cannot_be_put_on_record(bench):
+    (bench.plant.folder / "data" / "audit.db").mkdir(parents=True)
+    run_for(bench.meter, 2)
+    with pytest.raises(BridgeError, match=r"audit\.db"):
+        await drain(bench, "energy")
+    assert bench.meter.writes == []
+
+
 async def test_an_empty_archive_is_left_alone(bench):
     for log in KINDS:
         assert await drain(bench, log) == []
@@ -89,6 +116,7 @@ async def test_an_empty_archive_is_left_alone(bench):
 async def test_a_page_is_passed_only_when_it_is_complete(bench):
     run_for(bench.meter, 9)
     assert (len(await drain(bench, "min_max")), bench.meter.writes) == (9, [])
+    assert await bench.plant.site.audit.entries() == []
     run_for(bench.meter, 3)
     assert [record.time for record in await drain(bench, "min_max")] == quarters(*range(1, 13))
     assert bench.meter.writes == [(0x1A93, (1,))]

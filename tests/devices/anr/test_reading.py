@@ -7,6 +7,7 @@ from fractions import Fraction
 import pytest
 
 from bridge.devices.anr.context import double_unit, tariff_layout
+from bridge.devices.anr.encodings import extreme_magnitudes
 from bridge.model import Quality
 from bridge.simulator.circuit import Circuit
 from bridge.simulator.load import Load
@@ -30,7 +31,7 @@ def hold(meter, address, layout, *values):
 PINNED = [
     ("live.voltage_system", 0x1000, "q", [400_123], 400.123),
     ("live.voltage_l3_n", 0x100C, "q", [230_100], 230.1),
-    ("live.voltage_l3_l1", 0x1018, "q", [22_000_001], 22_000.001),
+    ("live.voltage_l3_l1", 0x1018, "q", [2_200_001], 2_200.001),
     ("live.current_l2", 0x1024, "q", [-98_500], 98.5),
     ("live.apparent_power_l3", 0x1058, "q", [17_369_000], 17_369),
     ("live.active_power", 0x105C, "q", [-11_404_001], -11_404.001),
@@ -200,3 +201,15 @@ def test_the_firmware_decides_the_tariff_layout(version, sub_version, layout):
 )
 def test_the_unit_of_the_doubles_is_measured(watt_hours, doubles, unit):
     assert double_unit(watt_hours, doubles) == unit
+
+
+@pytest.mark.parametrize(("low", "high", "expected"), [(-120, -3, (3, 120)), (3, 120, (3, 120)), (-120, 40, (0, 120))])
+def test_extremes_of_a_current_bracket_its_size_whichever_way_it_flows(low, high, expected):
+    assert extreme_magnitudes(low, high) == expected
+
+
+async def test_an_output_is_not_switched_where_its_function_may_be_a_stored_sample(bench):
+    read = bench.meter.read
+    bench.meter.read = lambda start, count: [0] if start == 0x1AAC else read(start, count)
+    result = await bench.write("io.relay_1", True)
+    assert (result.status, "io_setup.relay_1_function" in result.message, bench.meter.writes) == ("rejected", True, [])

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from bridge.simulator.load import Load
+from bridge.simulator.meter import Refused
 from tests.devices.anr.conftest import DEVICE
 from tests.support.plant import TESTER
 
@@ -91,6 +92,24 @@ async def test_control_never_replaces_an_alarm_or_pulse_function(bench, function
     result = await bench.write("io.relay_2", True)
     assert (result.status, bench.meter.writes) == ("rejected", [])
     assert "io_setup.relay_2_function" in result.message
+
+
+@pytest.mark.parametrize("stray_refusals", [0, 1])
+async def test_stored_samples_are_not_taken_for_an_outputs_function(bench, stray_refusals):
+    meter, read = bench.meter, bench.meter.read
+    meter.settings[0x1AB0] = (1,)
+    meter.shows_samples = True
+    refusals = [Refused(2)] * stray_refusals
+
+    def refuse_in_passing(address, count):
+        if address == 0x1AAC and refusals:
+            raise refusals.pop()
+        return read(address, count)
+
+    meter.read = refuse_in_passing
+    result = await bench.write("io.relay_2", True)
+    assert (result.status, meter.writes, refusals) == ("rejected", [], [])
+    assert "stored samples" in result.message
 
 
 async def test_an_output_whose_function_cannot_be_read_is_switched_only_as_setup(bench, instant_restarts):

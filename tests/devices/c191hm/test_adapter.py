@@ -113,8 +113,8 @@ async def test_the_keypad_makes_only_the_setup_busy():
 async def test_a_trigger_without_limits_comes_with_zeros_in_their_place():
     trigger = "setpoints.setpoint_1_trigger_1"
     async with bench_for(C191hm(load=Load.fixed())) as bench:
-        await bench.write({trigger: "high_voltage", "setpoints.setpoint_1_operate_limit_1": 828})
-        assert await bench.write({trigger: "low_voltage"}) == [(2576, [0x9200, 0, 0, 0, 9999, 0, 0, 0])]
+        await bench.write({trigger: "high_voltage", "setpoints.setpoint_1_operate_limit_1": 276})
+        assert await bench.write({trigger: "low_voltage"}) == [(2576, [0x9200, 0, 0, 0, 3333, 0, 0, 0])]
         assert await bench.write({trigger: "input_1_on"}) == [(2576, [0x0600, 0, 0, 0, 0, 0, 0, 0])]
 
 

@@ -1,4 +1,5 @@
 import itertools
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -33,17 +34,17 @@ def holding(meter, raws, *, scaled=False):
 @pytest.mark.parametrize(
     ("high_resolution", "pt_ratio", "expected"),
     [
-        (False, 1, [2301, 12025, -11_404_000]),
-        (False, 120, [2301, 12025, -11_404_000]),
-        (True, 1, [230.1, 120.25, -11_404]),
-        (True, 120, [2301, 120.25, -11_404_000]),
-        (True, 10_000, [2301, 120.25, -11_404_000]),
+        (False, 1, [2301, 1225, -1_404_000]),
+        (False, 120, [2301, 1225, -1_404_000]),
+        (True, 1, [230.1, 12.25, -1_404]),
+        (True, 120, [2301, 12.25, -1_404_000]),
+        (True, 10_000, [2301, 12.25, -1_404_000]),
     ],
 )
 async def test_the_units_of_section_4(plant, high_resolution, pt_ratio, expected):
     meter = plant.meter("em133", load=Load.fixed(pt_ratio=pt_ratio))
     meter.high_resolution = high_resolution
-    site = await open_site(plant, holding(meter, {0x1100: 2301, 0x1103: 12025, 0x1400: -11404, 0x1403: 168}))
+    site = await open_site(plant, holding(meter, {0x1100: 2301, 0x1103: 1225, 0x1400: -1404, 0x1403: 168}))
     values = await read(site, "live", "voltage_l1_n", "current_l1", "active_power", "power_factor")
     assert values == [*expected, -0.168]
 
@@ -199,3 +200,18 @@ async def test_one_lost_reply_before_a_write_or_while_the_setup_is_read_again_do
     line.faults.once("loss", when=lambda request: request[15:17] == point.to_bytes(2) and next(turns) == turn)
     assert (await plant.write("em133", "setup.ct_primary", 300)).message == ""
     assert site.device("em133").counters.timeouts >= 1
+
+
+@pytest.mark.parametrize(("decimals", "expected"), [(0, 123_456), (2, 1234.56), (0xFFFF, 123_456)])
+async def test_energies_follow_the_option_for_their_decimals(plant, decimals, expected):
+    site = await open_site(plant, holding(plant.meter("em133"), {0x8711: decimals, 0x1700: 123_456}))
+    assert await read(site, "energy", "active_import") == [expected]
+
+
+@pytest.mark.parametrize("baud", [9600, 19200])
+async def test_the_default_periods_fit_a_slow_bus(plant, baud):
+    line = {"protocol": DP, "serial": "/dev/null", "baud": baud, "devices": [{"name": "m", "model": "em133"}]}
+    plant.settings["lines"].append(line)
+    done = await plant.command("check")
+    assert (done.status, "overloaded" in done.stdout + done.stderr) == (0, False)
+    assert int(re.search(r"(\d+) ?%", done.stdout)[1]) < 80

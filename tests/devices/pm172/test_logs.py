@@ -6,6 +6,7 @@ import pytest
 from bridge.model import MeterError
 from bridge.simulator.pm172.logs import DAILY, MONTHLY, WRAPPING, Record
 from tests.devices.pm172.conftest import new_meter
+from tests.support.waiting import until
 
 NOON = 1_782_907_200  # 2026-07-01 12:00:00 on the meter's clock
 FILES = {"events": 0, "data_1": 1}
@@ -141,7 +142,7 @@ async def test_any_cursor_can_be_taken_up_again_by_a_new_reader(bench, log):
     rig = await bench()
     add(rig.meter, log, 0, 60)
     await rig.state("live")
-    adapter, cursor, seen = rig.site.field.pollers["m"].adapter, None, []
+    adapter, cursor, seen = rig.site.equipment.pollers["m"].adapter, None, []
     while len(seen) < 60:
         reader = adapter.open_log(log)
         lost, piece = await reader.fetch(cursor), await reader.fetch(cursor)
@@ -250,3 +251,20 @@ async def test_a_protected_meter_without_a_password_says_so(bench):
 async def test_a_pm172p_has_no_logs(bench):
     with pytest.raises(MeterError, match="PM172P"):
         await (await bench(new_meter(model_e=False))).fetched("events")
+
+
+@both_kinds
+async def test_a_full_log_that_does_not_wrap_is_a_fault(plant, log):
+    meter = new_meter()
+    points = meter.memory.parameters[FILES[log]]
+    meter.memory.delete(FILES[log])
+    meter.memory.allocate(FILES[log], 3, len(points), 0)
+    meter.memory.parameters[FILES[log]] = points
+    add(meter, log, 0, 2)
+    await plant.add([meter], names=["m"], device={"logs": [log], "log_period": "50ms"})
+    faults = (await plant.start()).devices["m"].faults
+    await until(lambda: len(plant.heard.records["m"]) == 2, "the records")
+    assert not faults.find("log_full", log)
+    add(meter, log, 2, 3)
+    await until(lambda: faults.find("log_full", log), "the fault")
+    assert numbers(stored.record for stored in plant.heard.records["m"]) == [0, 1, 2, "gap"]

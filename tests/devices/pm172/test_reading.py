@@ -177,3 +177,17 @@ async def test_a_password_that_the_meter_cannot_have_is_a_configuration_error(be
     with pytest.raises(ConfigError, match="0 to 65535") as raised:
         await bench(password=password)
     assert password not in str(raised.value).rpartition(".yaml")[2]
+
+
+async def test_a_five_digit_version_is_a_pm172s(bench):
+    meter = new_meter()
+    meter.firmware = 49302
+    assert (await (await bench(meter)).values("live"))["frequency"] == 49.98
+
+
+@pytest.mark.parametrize(("start_month", "hour"), [(3, 10), (8, 11)])
+async def test_the_meters_own_change_over_dates_decide(bench, start_month, hour):
+    """Its clock shows noon on 1 July, which is summer time only if that has begun by the meter's dates."""
+    rig = await bench(new_meter(timezone=ZoneInfo("Europe/Rome")), timezone="Europe/Rome")
+    assert (await rig.write("setup.dst_start_month", start_month)).ok
+    assert (await rig.values("clock"))["time"] == datetime(2026, 7, 1, hour, tzinfo=UTC)

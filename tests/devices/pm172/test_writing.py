@@ -182,7 +182,7 @@ async def test_the_password_is_given_taken_away_and_never_shown(bench, password)
     assert (await rig.write("actions.reset_energy", True)).status == "rejected"
     assert rig.meter.locked
     (line,) = rig.site.lines.values()
-    assert not [sent for _, sent, *_ in line.wire.recent if b"FF0001%04X" % password in sent]
+    assert not [sent for _, sent, *_ in line.wire.frames.exchanges() if b"FF0001%04X" % password in sent]
 
 
 @pytest.mark.parametrize("given", [None, "1"])

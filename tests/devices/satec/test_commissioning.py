@@ -71,14 +71,14 @@ async def test_connecting_writes_nothing_to_a_locked_or_unprotected_meter(passwo
 
 
 @pytest.mark.parametrize("model", [Pm175, C191hm])
-async def test_a_limit_at_the_top_of_its_scale_can_be_written_as_it_reads(model):
+async def test_a_limit_at_the_top_of_its_scale_can_be_written_but_reads_as_out_of_range(model):
     """Vmax is 144 V x 120.4 = 17,337.6 V, and behind voltage transformers a voltage counts in whole volts."""
     trigger, limit = "setpoints.setpoint_1_trigger_1", "setpoints.setpoint_1_operate_limit_1"
     meter = model(load=Load.fixed(pt_ratio=120.4))
     meter.voltage_scale = 144
     async with bench_for(meter) as bench:
         ((_, words),) = await bench.write({trigger: "high_voltage", limit: 17_338})
-        assert (words[4], await bench.value(limit)) == (9999, 17_338)
+        assert (words[4], await bench.value(limit)) == (9999, None)
         with pytest.raises(InvalidValue):
             await bench.write({limit: 17_339})
 

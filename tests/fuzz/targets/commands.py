@@ -15,8 +15,8 @@ from bridge.outputs.mqtt.duplicates import fingerprint
 from bridge.outputs.mqtt.packets import Splitter, publish_packet
 from bridge.outputs.mqtt.requests import read_request
 from bridge.outputs.mqtt.sparkplug.codec import commanded_value, data_type, metrics_of, set_value
+from bridge.outputs.mqtt.sparkplug.node_session import PrimaryHost
 from bridge.outputs.mqtt.sparkplug.schema import Payload
-from bridge.outputs.mqtt.sparkplug.session import PrimaryHost
 from tests.fuzz.inputs import Input, pieces
 from tests.fuzz.values import check_value
 from tests.support.plant import EVERY_WRITE
@@ -123,7 +123,7 @@ async def start(plant):
     await plant.add([meter], names=["m"], device={"allow": EVERY_WRITE}, timeout="30s")
     site = await plant.start(passive=True)
     device, operations = site.devices["m"], Operations(site)
-    where, keys = messages.whereabouts(site.lines[device.line].config, device.config), setting_keys(device.model)
+    where, keys = messages.meter_location(site.lines[device.line].config, device.config), setting_keys(device.model)
 
     async def check_control(source):
         key = source.choice(keys)

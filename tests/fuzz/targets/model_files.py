@@ -12,7 +12,7 @@ from bridge.mapping.spec import ModelFile, Node
 from bridge.model import ConfigError, PointType
 from bridge.setupfile.reading import load_setup
 from bridge.setupfile.settings import is_portable
-from bridge.textfiles import load_yaml
+from bridge.textfiles import read_bytes
 from tests.fuzz import files
 from tests.fuzz.inputs import Input
 from tests.fuzz.values import check_group_decodes, check_value, readable_groups
@@ -50,18 +50,18 @@ KEYS = (*Node.model_fields, *NUMBER_CODES, *map(str, PointType), "bytes3", "loca
 WORDS = (*KEYS, *ModelFile.model_fields, *files.YAML_WORDS, "{n}")
 
 
-def load_only_own_files(path):
-    if path.parent != files.FOLDER:
+def read_only_own_files(path):
+    if path.resolve().parent != files.FOLDER:
         raise ConfigError(f"{files.FOLDER}: the input names a file elsewhere")
-    return load_yaml(path)
+    return read_bytes(path)
 
 
 def check_mapping(data):
     files.saved("part.yaml", PART)
     path = files.saved("meter.yaml", files.document_from(data, MAPPING, KEYS))
-    loader._load.cache_clear()
+    loader._loaded.clear()
     with (
-        mock.patch.object(loader, "load_yaml", load_only_own_files),
+        mock.patch.object(loader, "read_bytes", read_only_own_files),
         mock.patch.multiple(expansion, MAX_NODES=500, MAX_VALUES=5000),  # the real limits take seconds to reach
     ):
         mapping = load_mapping(str(path))

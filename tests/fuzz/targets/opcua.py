@@ -72,7 +72,8 @@ async def check_connection(server, stream):
         with contextlib.suppress(ConnectionError):
             writer.write(stream)
             writer.write_eof()
-            answer = await asyncio.wait_for(reader.read(), PATIENCE)
+            async with asyncio.timeout(PATIENCE):
+                answer = await reader.read()
             assert answer[:4] in (b"", b"ACKF", b"ERRF")
     finally:
         writer.close()

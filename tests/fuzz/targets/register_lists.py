@@ -5,6 +5,7 @@ import zipfile
 
 from bridge.mapping import Context
 from bridge.mapping.encoding import limits
+from bridge.mapping.options import Options
 from bridge.mapping.register_list import load_register_list
 from tests.fuzz import files
 from tests.fuzz.inputs import Input
@@ -37,10 +38,10 @@ def with_sheet(xml):
 
 def check(data):
     source = Input(data)
-    addressing = source.choice((None, "modicon", "plain"))
+    addressing = source.choice((None, "modicon", "plain", "one_based"))
     content = with_sheet(source.rest) if source.rest.startswith(b"<worksheet") else source.rest
     with files.refusal_names_the_file():
-        mapping = load_register_list(files.saved("list.csv", content), addressing)
+        mapping = load_register_list(files.saved("list.csv", content), Options(addressing))
         for field in mapping.all_fields():
             assert 0 <= field.slot.address < field.slot.end <= 65536
             assert field.write is None or field.slot.space.name in ("holding", "coil")

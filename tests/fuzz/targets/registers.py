@@ -1,4 +1,4 @@
-"""The five built-in mappings on any register bytes, and the message with which a PM175 dials in."""
+"""The built-in mappings on any register bytes, and the message with which a PM175 dials in."""
 
 import contextlib
 from dataclasses import replace
@@ -61,7 +61,7 @@ def check_field(mapping, field, context, source):
 
 
 def check_setting(source):
-    mapping = source.choice(MAPPINGS)
+    mapping = source.choice([mapping for mapping in MAPPINGS if writable_fields(mapping)])
     context = source.choice(contexts_of(mapping))
     check_field(mapping, source.choice(writable_fields(mapping)), context, source)
 

@@ -1,14 +1,16 @@
 import pytest
 
 from bridge.mapping import Context, load_mapping, read_plan
+from bridge.mapping.options import Options
 
 
 @pytest.fixture
 def load(tmp_path):
-    def load(content, addressing=None, name="meter.csv"):
+    def load(content, addressing=None, name="meter.csv", **settings):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_mapping(str(path), addressing)
+        pairs = {key: tuple(value.items()) if isinstance(value, dict) else value for key, value in settings.items()}
+        return load_mapping(str(path), Options(addressing, **pairs))
 
     return load
 

@@ -146,17 +146,16 @@ def test_a_column_headed_hex_holds_hex(load):
         ({"Word Swap": "yes"}, None, "D2.*leaves the order open"),
         ({"Reihenfolge": "CDAB"}, None, "D2.*Head the column order"),
         ({"Area": "Input Register"}, None, "D2.*Head the column table"),
-        ({"Function": "04"}, None, "D2.*may be a function code"),
-        ({"type": "INT", "Words": "2"}, None, "C2.*Give the width"),
+        ({"type": "INT", "Words": "3"}, None, "C2.*Give the width"),
         ({"type": "bool", "Bit": "16"}, None, "D2.*a bit from 0 to 15"),
         ({"unit": "mwh"}, None, "D2.*milli or mega"),
         ({"unit": "MA"}, None, "D2.*milli or mega"),
-        ({"unit": "0.1 V"}, None, "D2.*holds a factor"),
+        ({"unit": "V x10"}, None, "D2.*holds a factor"),
         ({"order": "little"}, None, "D2.*not one of ABCD"),
         ({"table": "4"}, None, "D2.*not one of holding"),
         ({"table": "input", "access": "rw"}, None, "E2.*cannot write"),
         ({"group": "Meta"}, None, "D2.*bridge uses itself"),
-        ({"name": "电压"}, None, "A2.*gives no name"),
+        ({"name": "?!"}, None, "A2.*gives no name"),
     ],
 )
 def test_nothing_is_guessed(load, cells, addressing, message):
@@ -173,7 +172,8 @@ def test_two_rows_with_one_name_are_both_named(load):
     ("content", "message"),
     [
         ("name,address,type\npump,00001,bool\nlevel,40001,u16\n", "B3.*`addressing: modicon`"),
-        ("name,address (1-based),type\na,1,u16\n", "B2.*counts from 1"),
+        ("name,address (1-based),type\na,0,u16\n", "B2.*counts from 1"),
+        ("name,address,type,function\na,1,u16,4\nb,2,u16,Trip\n", "D2.*may be a function code"),
         ("name,register,offset,type\na,3001,0,u16\nb,3002,1,u16\n", "C3.*would be added to the value"),
     ],
 )

@@ -110,6 +110,6 @@ def test_any_cells_give_points_or_a_clear_error(tmp_path_factory, rows):
     lines = ["name;address;type;scale;offset;unit;table;access;group", *map(";".join, rows)]
     path.write_bytes("\n".join(lines).encode())
     try:
-        assert load_register_list(path, None).fields
+        assert load_register_list(path).fields
     except ConfigError as error:
         assert str(error).startswith(str(path))

@@ -3,10 +3,16 @@
 import asyncio
 from dataclasses import replace
 
+from bridge.config.mqtt import MqttConfig
+from bridge.outputs.mqtt.limits import BrokerLimits
 from tests.support.waiting import until
 
 BASE = "meterbridge/main"
 FAST = {"live": "50ms", "io": "100ms"}
+
+
+def limits(**options):
+    return BrokerLimits(MqttConfig(host="127.0.0.1", **options))
 
 
 async def add_meter(plant, name="m", model="pm175", **device):

@@ -5,10 +5,12 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 
+from bridge.faults import FaultRegister
 from bridge.outputs.mqtt import backlog as backlog_module
 from bridge.outputs.mqtt.backlog import Backlog
 from bridge.outputs.mqtt.window import Window
 from bridge.storage.outbox import Outbox
+from tests.outputs.mqtt.support import limits
 from tests.outputs.mqtt.test_connection import connecting
 from tests.support.waiting import until
 
@@ -21,7 +23,7 @@ def impatient(monkeypatch):
 @asynccontextmanager
 async def running(folder, max_size=10**9, rate=100_000):
     outbox = Outbox(folder, "outbox.db", max_size)
-    backlog = Backlog("MQTT", outbox, rate)
+    backlog = Backlog(FaultRegister().reporter("mqtt"), outbox, rate)
     task = asyncio.create_task(backlog.run())
     try:
         yield backlog, outbox
@@ -49,7 +51,7 @@ def stored(folder):
 
 
 def window_at(confirmed):
-    window = Window(1, 10, version_5=False)
+    window = Window(1, 10, limits(), version_5=False)
     window.confirmed = confirmed
     return window
 
@@ -78,10 +80,10 @@ async def test_what_was_on_its_way_is_replayed_once_its_connection_ends(tmp_path
     async with running(tmp_path) as (backlog, _), replaying(backlog, broker) as sent:
         for ticket in (1, 2, 3):
             backlog.hold(window, ticket, "m/live", b"%d" % ticket)
-        await until(lambda: stored(tmp_path) == 2)
+        await until(lambda: stored(tmp_path) == 3)
         window.close()
         await until(lambda: stored(tmp_path) == 0)
-    assert sent == [b"2", b"3"]
+    assert sent == [b"1", b"2", b"3"], "the one that was confirmed just before the stall may not have been passed on"
 
 
 async def test_a_stop_keeps_the_last_moment_and_the_replay_keeps_its_rate(tmp_path, broker):

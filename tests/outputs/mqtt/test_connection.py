@@ -11,10 +11,11 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from tenacity import RetryCallState
 
 from bridge.config.mqtt import MqttConfig
-from bridge.outputs.mqtt import sessions as sessions_module
+from bridge.faults import FaultRegister
+from bridge.outputs.mqtt import reconnector
 from bridge.outputs.mqtt.client import Client
 from bridge.outputs.mqtt.connection import Will
-from bridge.outputs.mqtt.sessions import Sessions
+from bridge.outputs.mqtt.reconnector import Reconnector
 from tests.outputs.mqtt.relay import packets
 from tests.support.broker import Broker, needs_mosquitto
 from tests.support.waiting import until, unused_port
@@ -31,7 +32,7 @@ async def connecting(port, **options):
         connections.append(connection)
         await asyncio.Event().wait()
 
-    sessions = Sessions("MQTT", config, "test", config.qos, will, serve)
+    sessions = Reconnector(FaultRegister().reporter("mqtt"), config, "test", config.qos, will, serve)
     task = asyncio.create_task(sessions.run())
     try:
         yield sessions, connections
@@ -111,7 +112,7 @@ async def test_an_idle_connection_is_kept_alive(relay):
 async def test_a_fault_is_logged_once_and_so_is_its_end(relay, caplog, monkeypatch):
     caplog.set_level(logging.INFO)
     attempts = []
-    monkeypatch.setattr(sessions_module, "BACK_OFF", lambda state: attempts.append(state.attempt_number) or 0.01)
+    monkeypatch.setattr(reconnector, "BACK_OFF", lambda state: attempts.append(state.attempt_number) or 0.01)
     relay.refusing = True
     async with connecting(relay.port) as (_, connections):
         await until(lambda: len(attempts) >= 5)
@@ -125,7 +126,7 @@ def test_the_back_off_grows_to_ten_seconds():
     def longest(attempt):
         state = RetryCallState(None, None, (), {})
         state.attempt_number = attempt
-        return max(sessions_module.BACK_OFF(state) for _ in range(200))
+        return max(reconnector.BACK_OFF(state) for _ in range(200))
 
     assert longest(1) <= 0.25 < longest(4) <= 2 < longest(5000) <= 10
 
@@ -182,7 +183,7 @@ async def test_tls_failures_say_what_to_check(secure, tmp_path):
         ({}, "mqtt.tls"),
     ):
         async with connecting(port, **options) as (sessions, connections):
-            assert words in await until(lambda: sessions.fault)
+            assert words in (await until(lambda: sessions.fault)).message
             assert not connections
 
 
@@ -194,5 +195,6 @@ async def test_a_login_is_used_and_never_logged(tmp_path, caplog):
     with Broker(tmp_path, f"listener {port} 127.0.0.1\npassword_file {passwords}") as broker:
         await assert_delivers(broker, port, username="bridge", password="s3cret")
         async with connecting(port, username="bridge", password="s3cret-typo") as (sessions, _):
-            assert "mqtt.password" in await until(lambda: sessions.fault)
+            fault = await until(lambda: sessions.fault)
+            assert fault.kind == "broker_refuses" and "mqtt.password" in fault.message
     assert "s3cret" not in caplog.text

@@ -1,5 +1,6 @@
 """The discovery messages. `make test-home-assistant` loads them into a real Home Assistant."""
 
+import json
 import re
 
 import pytest
@@ -8,6 +9,7 @@ from bridge.config.mqtt import HomeAssistantConfig
 from bridge.model import Kind, Point, PointType
 from bridge.outputs.mqtt import announcer, publisher
 from bridge.outputs.mqtt.home_assistant import entities
+from bridge.outputs.mqtt.home_assistant.parts import Parts
 from bridge.simulator.catalogue import MODELS
 from tests.outputs.mqtt.support import BASE, add_meter, heard, latest_is, mark, polls
 from tests.support.waiting import until
@@ -112,3 +114,20 @@ async def test_removals_hold_across_a_restart(plant, broker):
     await latest_is(broker, "ha/device/main-old/config", b"")
     stub = {"platform": "sensor"}
     await heard(broker, "ha/device/main-m/config", lambda m: m.json["components"].get("demand_current_l1") == stub)
+
+
+def test_an_entity_stays_in_its_part_and_is_removed_there():
+    def sensors(numbers):
+        return {f"s{n}": {"platform": "sensor", "state_topic": "t", "name": "x" * 60} for n in numbers}
+
+    first = Parts({}, sensors(range(9)), 350, {})
+    assert first.later == {"s3": 2, "s4": 2, "s5": 2, "s6": 3, "s7": 3, "s8": 3}
+    earlier = dict.fromkeys(sensors(range(3)), 1) | first.later
+    second = Parts({}, sensors([9, 0, 1, 2, 6, 7]), 350, earlier)
+    assert second.later == {"s9": 2, "s6": 3, "s7": 3}
+    removals = dict(second.removals(dict.fromkeys(["s3", "s4", "s5", "s8"], "sensor")))
+    assert {number: list(json.loads(payload)["components"]) for number, payload in removals.items()} == {
+        2: ["s9", "s3", "s4", "s5"],
+        3: ["s6", "s7", "s8"],
+    }
+    assert max(map(len, [*first.payloads.values(), *second.payloads.values(), *removals.values()])) <= 350

@@ -1,3 +1,4 @@
+import math
 from types import SimpleNamespace
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from bridge.outputs.mqtt.packets import MAX_INCOMING, Splitter, publish_packet, variable_length
 from bridge.outputs.mqtt.window import MAX_WAITING, Window
 from tests.outputs.mqtt.relay import packets
+from tests.outputs.mqtt.support import limits
 
 STREAM = bytes.fromhex("40020101 d000 4003010287 30050001616869 50020103")
 
@@ -61,8 +63,8 @@ def test_any_bytes_split_the_same_in_two_pieces(data, cut):
     assert outcome([data]) == outcome([data[:cut], data[cut:]])
 
 
-def filled(count, size=1000, **options):
-    window = Window(1, size, version_5=False, **options)
+def filled(count, size=1000, version_5=False):
+    window = Window(1, size, limits(), version_5=version_5)
     for number in range(count):
         window.add("t", b"%d" % number, False, None)
     return window
@@ -91,21 +93,74 @@ def test_ids_wrap_without_zero_and_the_window_is_kept():
     assert min(seen) > 0
 
 
-def test_the_limits_of_a_broker_are_obeyed(caplog):
-    window = Window(2, 1000, version_5=True)
+def test_the_limits_of_a_broker_are_obeyed():
+    window, sizes = Window(2, 1000, limits(), version_5=True), []
+    window.on_size = lambda *held: sizes.append(held)
     window.obey(SimpleNamespace(ReceiveMaximum=3, MaximumQoS=1, MaximumPacketSize=50, RetainAvailable=0))
     for payload in (b"a", b"x" * 60, b"b", b"c"):
         window.add("t", payload, True, None)
     assert [(kind, body[-1:]) for kind, body in packets(window.take())] == [(0x32, b"a"), (0x32, b"b")]
-    assert "no more than 50 bytes" in caplog.text
+    assert sizes == [("t", 68), ("t", None)]
+    assert [window.refused(number, number) for number in (1, 2, 3)] == [False, True, False]
 
 
-def test_a_used_up_quota_confirms_nothing():
-    window = filled(1)
-    [number] = ids(window.take())
-    with pytest.raises(ValueError, match="quota"):
-        window.settle([(0x40, number, 0x97)])
-    assert window.confirmed == 0
+def test_qos_2_keeps_within_what_a_stock_mosquitto_takes():
+    window = Window(2, 1000, limits(), version_5=False)
+    for _ in range(50):
+        window.add("t", b"", False, None)
+    assert len(packets(window.take())) == 20
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=1000.0)
+    monkeypatch.setattr("bridge.outputs.mqtt.limits.time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+def test_a_used_up_quota_slows_down_and_repeats_the_message_unless_a_newer_state_has_gone(clock):
+    window = Window(1, 10, limits(), version_5=True)
+    for topic, payload in (("record", b"r"), ("state", b"1"), ("state", b"2")):
+        window.add(topic, payload, topic == "state", None)
+    record, old, new = ((body[2 + body[1] :][0] << 8) | body[3 + body[1]] for _, body in packets(window.take()))
+    window.settle([(0x40, record, 0x97), (0x40, old, 0x97), (0x40, new, 0)])
+    assert (window.confirmed, window.take(), window.limits.rate) == (0, b"", 200)
+    clock.now += 0.1
+    assert [body[-1:] for _, body in packets(window.take())] == [b"r"]
+    window.settle([(0x40, record, 0)])
+    assert (window.confirmed, window.refused(1, 1), window.refused(2, 2)) == (3, False, True)
+    for _ in range(15):
+        clock.now += 21
+        window.take()
+    assert window.limits.rate == math.inf
+
+
+@pytest.mark.parametrize("rate", [1, 5, 100])
+def test_no_second_holds_more_than_the_rate(clock, rate):
+    window, times = Window(0, 60_000, limits(max_rate=rate), version_5=False), []
+    for _ in range(1000):
+        window.add("t", b"", False, None)
+    for _ in range(800):
+        clock.now += 0.01
+        times += [clock.now] * len(packets(window.take()))
+    assert max(sum(start <= other < start + 1 for other in times) for start in times) <= rate
+    assert len(times) >= 0.85 * 8 * rate
+
+
+def test_a_size_is_blamed_only_after_two_hang_ups_and_is_tried_again_later(clock):
+    broker = limits()
+    broker.hung_up_on(240_000)
+    broker.took(240_000)
+    broker.hung_up_on(250_000)
+    assert broker.largest > 250_000
+    broker = limits()
+    for _ in range(2):
+        broker.hung_up_on(240_000)
+    broker.begin_connection(None)
+    assert broker.largest == 131_072
+    clock.now += 601
+    broker.begin_connection(None)
+    assert broker.largest > 240_000
 
 
 def test_unsent_messages_make_the_window_congested():

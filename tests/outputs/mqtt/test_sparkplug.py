@@ -6,7 +6,7 @@ import pytest
 
 from bridge.outputs.mqtt.sparkplug import reporter
 from bridge.outputs.mqtt.sparkplug.schema import Payload
-from bridge.storage.ledger import Ledger
+from bridge.storage.mqtt_state import MqttState
 from tests.outputs.mqtt.relay import packets
 from tests.outputs.mqtt.support import add_meter, heard, mark, polls, retained, set_frequency
 from tests.support.broker import needs_mosquitto
@@ -96,7 +96,10 @@ async def test_births_come_first_and_describe_every_metric(plant, broker, meter)
     before = time.time() * 1000
     await start(plant, broker, allow=["setup"])
     await heard(broker, "spBv1.0/g/DBIRTH/n/other")
-    node, *devices = await decoded(sent(broker))
+    firsts = {}  # one meter may send data while the other's birth still waits for its first readings
+    for message in sent(broker):
+        firsts.setdefault(tuple(message.topic.split("/")[3:]), message)
+    node, *devices = await decoded(list(firsts.values()))
     assert [node["kind"], node["seq"], *(device["kind"] for device in devices)] == ["NBIRTH", 0, "DBIRTH", "DBIRTH"]
     bd_seq, rebirth = node["metrics"]
     assert (bd_seq["name"], bd_seq["type"], bd_seq["value"]) == ("bdSeq", "Int64", 0)
@@ -199,7 +202,7 @@ async def test_rebirth_keeps_the_bd_seq_and_starts_the_seq_anew(plant, broker, m
 
 
 async def test_bd_seq_rises_with_each_connect_wraps_and_survives_a_restart(plant, broker, relay, meter):
-    ledger = Ledger(plant.folder / "data")
+    ledger = MqttState(plant.folder / "data")
     await ledger.write("bd_seq", {NDEATH: 254})
     await ledger.database.close()
     await start(plant, broker, port=relay.port)

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.asymmetric import padding, rsa
 from cryptography.x509.oid import NameOID
 
 DER, PEM = serialization.Encoding.DER, serialization.Encoding.PEM
@@ -63,3 +63,25 @@ def make(name, *, issuer=None, ca=False, application=True, days=(-1, 30), key=No
 
 def authority(name, **options):
     return make(name, ca=True, application=False, **options)
+
+
+def element(tag, content):
+    size = len(content)
+    return (
+        bytes([tag])
+        + (bytes([size]) if size < 0x80 else b"\x82" + size.to_bytes(2) if size > 255 else bytes([0x81, size]))
+        + content
+    )
+
+
+def lax(holder, issuer=None):
+    """The holder's certificate in DER, with `critical FALSE` spelled out in its last extension, and signed anew."""
+    certificate = holder.certificate
+    names = element(4, certificate.extensions[-1].value.public_bytes())
+    constraints = element(0x30, bytes.fromhex("0603551d13 0101ff") + element(4, bytes.fromhex("3003 010100")))
+    extensions = element(0xA3, element(0x30, constraints + element(0x30, bytes.fromhex("0603551d11 010100") + names)))
+    key = certificate.public_key().public_bytes(DER, serialization.PublicFormat.SubjectPublicKeyInfo)
+    fields = certificate.tbs_certificate_bytes[4:].partition(key)
+    signed = element(0x30, fields[0] + key + extensions)
+    signature = (issuer or holder).key.sign(signed, padding.PKCS1v15(), hashes.SHA256())
+    return element(0x30, signed + bytes.fromhex("300d06092a864886f70d01010b0500") + element(3, b"\0" + signature))

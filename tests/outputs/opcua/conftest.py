@@ -2,8 +2,12 @@ import logging
 
 import pytest
 
-from bridge.outputs.opcua import limits, output, server
+from bridge.outputs.opcua import limits, output, server, session
+from bridge.outputs.opcua.events import faults
+from bridge.outputs.opcua.security import refusals
+from bridge.outputs.opcua.services import sessions
 from bridge.outputs.opcua.stack.nodeset import load_nodeset
+from bridge.outputs.opcua.subscriptions import publisher, subscription
 from tests.outputs.opcua.rig import Rig
 
 _nodesets = []
@@ -22,6 +26,8 @@ async def rig(plant, monkeypatch, caplog):
     monkeypatch.setattr(limits, "FAILED_LOGIN_DELAY", 0.01)
     caplog.set_level(logging.INFO, "bridge")
     rig = Rig(plant)
+    for module in (session, sessions, publisher, subscription, refusals, faults):
+        monkeypatch.setattr(module, "time", rig.clock)
     yield rig
     await rig.close()
     crashes = [record for record in caplog.get_records("call") if record.name.startswith("bridge") and record.exc_info]

@@ -1,6 +1,7 @@
 """A bridge with one simulated PM175 named `m`, and asyncua clients that send exactly the requests a test asks for."""
 
 import contextlib
+import time
 
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
@@ -24,11 +25,20 @@ def node(name):
     return name if isinstance(name, ua.NodeId) else ua.NodeId(name, 2 if isinstance(name, str) else 0)
 
 
+class Clock:
+    ahead = 0.0
+    time = staticmethod(time.time)
+
+    def monotonic(self):
+        return time.monotonic() + self.ahead
+
+
 class Rig:
     def __init__(self, plant):
         self.plant, self.port, self.pki = plant, unused_port(), plant.folder / "certs"
         self.meter = plant.meter("pm175")
         self._peers = []
+        self.clock = Clock()
 
     async def start(self, *, device=None, wait=True, timeout="10s", **opcua):
         device = {"allow": ["control", "reset", "setup"], "poll": STILL} | (device or {})
@@ -46,6 +56,10 @@ class Rig:
     @property
     def metrics(self):
         return self.site.outputs["opcua"].output.metrics()
+
+    def let_pass(self, seconds):
+        """For sessions, subscriptions, refusals and the ends of faults only."""
+        self.clock.ahead += seconds
 
     def trust(self, holder):
         holder.save(self.pki / "trusted" / f"{holder.thumbprint}.der")

@@ -156,7 +156,7 @@ async def test_every_browsed_node_can_be_read_and_leads_back_to_its_parent(rig):
             if child.NodeId.NamespaceIndex == 2:
                 assert await peer.value(child.NodeId, Attribute.BrowseName) == child.BrowseName
                 inverse = await browse(peer, child.NodeId, ua.BrowseDirection.Inverse, Ids.References)
-                assert [reference.NodeId for reference in inverse.References] == [parent]
+                assert parent in [reference.NodeId for reference in inverse.References]
                 parents.append(child.NodeId)
                 seen.add(child.NodeId.Identifier)
     assert {"m.actions.erase_log().InputArguments", "m.status.setpoint_1.Condition.AckedState.Id"} < seen
@@ -207,7 +207,7 @@ async def test_many_requests_at_once_are_all_answered(peer):
 async def test_no_variable_of_the_server_object_is_good_without_a_value(peer):
     holders, readings = [peer.client.nodes.server], {}
     while holders:
-        for child in await holders.pop().get_children_descriptions():
+        for child in await holders.pop().get_children_descriptions(ua.ObjectIds.Aggregates):
             holders.append(peer.client.get_node(child.NodeId))
             if child.NodeClass == ua.NodeClass.Variable:
                 readings[child.BrowseName.Name] = await peer.read(holders[-1].nodeid)

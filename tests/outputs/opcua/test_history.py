@@ -58,7 +58,7 @@ async def test_time_ranges_in_both_directions_with_and_without_bounds(peer):
         (1.5, 3.5, 0, True): [1, 2, 3, 4],
         (3.5, 1.5, 0, True): [4, 3, 2, 1],
         (1, 3, 0, True): [1, 2, 3],
-        (-9, 99, 0, True): [0, 1, 2, 3, 4, 5],
+        (-9, 99, 0, True): [None, 0, 1, 2, 3, 4, 5, None],
     }
     assert {case: (await values(peer, raw(*case)))[0] for case in cases} == cases
     assert (await ask(peer, POWER, raw(50, 60))).StatusCode.name == "GoodNoData"
@@ -85,13 +85,35 @@ async def test_a_recorded_group_keeps_its_gaps(rig, peer):
     counter = peer.client.get_node(node("m.io.counter_1"))
 
     async def saved():
-        return len(entries := await counter.read_raw_history(minute(0), minute(10**8))) >= 3 and entries
+        return (
+            len(entries := await counter.read_raw_history(minute(0), minute(10**8), return_bounds=False)) >= 3
+            and entries
+        )
 
     assert [(entry.Value.Value, entry.StatusCode.name) for entry in (await until(saved))[-2:]] == [
         (7, "Good"),
         (None, "BadNoCommunication"),
     ]
     assert await peer.value("m.io.counter_1", Attribute.AccessLevel) & 4
+
+
+async def test_the_time_that_the_bridge_was_down_is_marked(rig, peer):
+    await rig.plant.stop()
+    await rig.plant.start()
+    entries = (
+        await (await rig.connect()).client.get_node(node("m.io.counter_1")).read_raw_history(minute(0), minute(10**8))
+    )
+    assert [entry.StatusCode.name for entry in entries] == [
+        "BadBoundNotFound",
+        "Good",
+        "BadDataLost",
+        "Good",
+        "BadBoundNotFound",
+    ]
+
+
+async def test_bounds_survive_paging(peer):
+    assert await values(peer, raw(-9, 99, 1, True)) == [[None], [0], [1], [2], [3], [4], [5], [None]]
 
 
 async def test_a_meters_data_log_makes_its_points_historizing_also_after_a_restart(rig):
@@ -103,7 +125,7 @@ async def test_a_meters_data_log_makes_its_points_historizing_also_after_a_resta
         peer = await rig.connect()
         await until(lambda peer=peer: peer.value(f"m.{key}", Attribute.Historizing))
         assert not await peer.value("m.setup.pt_ratio", Attribute.Historizing)
-        (entry,) = await peer.client.get_node(node(f"m.{key}")).read_raw_history()
+        (entry,) = await peer.client.get_node(node(f"m.{key}")).read_raw_history(return_bounds=False)
         assert (entry.Value.Value, entry.SourceTimestamp) == (value, stored.record.time)
         await rig.plant.stop()
         await rig.plant.start()

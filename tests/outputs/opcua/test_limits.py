@@ -119,12 +119,12 @@ async def test_a_thousand_clients_vanish(rig, monkeypatch):
         peer = await (await rig.peer()).open_channel()
         peer.protocol.authentication_token = (await peer.ask("CreateSession")).AuthenticationToken
         await peer.ask("ActivateSession")
-        assert (await (await peer.subscribe()).monitor("m.maximum.frequency")).StatusCode.is_good()
+        assert (await (await peer.subscribe()).monitor("m.maximum.frequency", QueueSize=1)).StatusCode.is_good()
         assert poll.period
         peer.vanish()
     await until(lambda: rig.metrics["connections"] == 0)
     assert poll.period is None
     assert all(now - then <= limits.SESSIONS for now, then in zip(alive(), before, strict=True))
-    monkeypatch.setattr(limits, "ABSENCE", 0)
+    rig.let_pass(limits.SUBSCRIPTION_LIFETIME + 1)
     await until(lambda: not any(rig.metrics.values()))
     await until(lambda: all(now <= then for now, then in zip(alive(), before, strict=True)))

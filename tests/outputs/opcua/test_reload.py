@@ -71,6 +71,16 @@ async def test_a_security_mode_that_is_withdrawn_ends_its_sessions(rig, peer):
         await peer.read(FREQUENCY)
 
 
+async def test_a_port_that_was_taken_is_tried_again(rig, peer, monkeypatch):
+    monkeypatch.setattr("bridge.outputs.opcua.output.MOVE_RETRY_PERIOD", 0)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        rig.plant.settings["opcua"]["port"] = taken.getsockname()[1]
+        await rig.plant.reload()
+        await rig.site.outputs["opcua"].settled()
+        assert [(fault.kind, fault.subject) for fault in rig.site.faults.open()] == [("reload_failed", "opcua")]
+    await until(lambda: not rig.site.faults)
+
+
 async def test_the_port_moves_without_loss_and_a_taken_one_leaves_the_former(rig, peer, caplog):
     rig.port = rig.plant.settings["opcua"]["port"] = unused_port()
     await rig.plant.reload()

@@ -215,12 +215,13 @@ async def test_an_abandoned_subscription_ends(rig, peer):
     (farewell,) = (await peer.ask("Publish")).NotificationMessage.NotificationData
     assert (subscription.revised.RevisedLifetimeCount, farewell.Status.name) == (3, "BadTimeout")
     endless = await peer.subscribe(RequestedLifetimeCount=2**31, RequestedPublishingInterval=1000)
-    assert endless.revised.RevisedLifetimeCount == 60
+    assert endless.revised.RevisedLifetimeCount == 3600
 
 
 async def test_a_session_resumes_over_a_new_connection_and_misses_nothing(rig, peer, subscription):
     await subscription.monitor(FREQUENCY)
-    await (await peer.subscribe(PublishingEnabled=False, RequestedMaxKeepAliveCount=999)).monitor("m.maximum.frequency")
+    quiet = await peer.subscribe(PublishingEnabled=False, RequestedMaxKeepAliveCount=999)
+    await quiet.monitor("m.maximum.frequency", QueueSize=1)
     token, nonce = peer.protocol.authentication_token, peer.client._server_nonce
     peer.vanish()
     await until(lambda: not polled(rig, "maximum"))

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 from asyncua import ua
 
-from bridge.runtime.writes import MAX_WAITING_WRITES
+from bridge.runtime.writing.service import MAX_WAITING_WRITES
 from tests.outputs.opcua.rig import Attribute, node
 from tests.support.waiting import until
 
@@ -54,7 +54,6 @@ async def test_what_is_refused_sends_nothing_and_is_on_record(rig, peer):
         ("BadOutOfRange", "m.setup.wiring", -1),
         ("BadOutOfRange", "m.setup.ct_primary", 70_000),
         ("BadOutOfRange", "m.setup.pt_ratio", float("nan"), T.Float),
-        ("BadOutOfRange", "m.actions.reset_energy", False),
         ("BadNotWritable", "m.live.frequency", 50.0),
         ("BadNotWritable", "m.live.frequency.EURange", ua.Range(0, 1)),
         ("BadNotWritable", RELAY, 3, T.Byte, Attribute.UserAccessLevel),

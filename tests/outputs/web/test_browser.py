@@ -6,8 +6,11 @@ import shutil
 import pytest
 from playwright.async_api import async_playwright, expect
 
+from bridge.faults import FaultKind
 from bridge.simulator.circuit import Circuit
 from bridge.simulator.load import Load
+from tests.cli.test_energy import FIXTURE as ENERGY_FIXTURE
+from tests.runtime.energy.listed import add_feeder
 from tests.support.waiting import PATIENCE
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -46,7 +49,7 @@ async def test_live_data_a_meter_going_offline_and_the_bridge_going_away(plant, 
     await page.get_by_role("link", name="c191hm").click()
     await expect(page.locator("tr", has_text="Voltage to neutral")).to_contain_text("230.")
     await expect(page.locator(".angles")).to_contain_text("I1 -20.0°")
-    await expect(page.locator(".chart canvas")).to_be_visible()
+    await expect(page.locator(".chart svg")).to_be_visible()
     await expect(page.locator(".callout")).to_have_count(0)
 
     load.circuit = Circuit(frequency=50.07, lags=(20, 206, 31))
@@ -112,7 +115,7 @@ async def test_markup_in_names_stays_text(plant, web, page):
     await page.get_by_role("link", name=MARKUP).click()
     await shows_it_as_text("h1")
     await page.get_by_role("link", name="odd").click()
-    await shows_it_as_text(".u-legend")
+    await shows_it_as_text(".legend")
     await expect(page.locator("tr", has_text="volts")).to_contain_text("<i>V")
     await page.get_by_role("link", name="Points").click()
     await shows_it_as_text(".result")
@@ -126,7 +129,65 @@ async def test_a_64_bit_register_keeps_every_digit(plant, web, page):
     await plant.add([plant.meter("pm175")], names=["m"], device={"model": "list.csv"})
     await web.start()
     await page.goto("/#/meter?name=m")
-    await expect(page.locator(".chart canvas")).to_be_visible()
+    await expect(page.locator(".chart svg")).to_be_visible()
     count = (await web.json("/api/devices"))["m"]["live"]["values"]["count"]
     assert count > 2**53
     await expect(page.locator("tr", has_text="count").first).to_contain_text(f"{count:,}".replace(",", "\u202f"))
+
+
+async def test_faults_are_listed_as_text_on_the_overview_and_where_they_belong(plant, web, page):
+    await plant.add([plant.meter("c191hm")], names=["a"], name="east", timeout="5s")
+    await plant.add([plant.meter("c191hm")], names=["b"], name="west", timeout="5s")
+    site = await web.start()
+    planted = [site.faults.reporter(name) for name in ("a", "east", "history.db")]
+    for reporter in planted:
+        reporter.report(FaultKind.INTERNAL_ERROR, MARKUP)
+    faults = page.get_by_role("list", name="Faults")
+    await page.goto("/")
+    await expect(faults.locator("strong")).to_have_text(["east", "history.db", "a"])
+    await expect(faults.get_by_role("listitem").first).to_contain_text(MARKUP)
+    for name in ("a", "east"):
+        await faults.get_by_role("link", name=name, exact=True).click()
+        await expect(page.locator("h1")).to_contain_text(name)
+        await expect(faults.locator("strong")).to_have_text(["east", "a"])
+    await page.goto("/#/meter?name=b")
+    await expect(page.locator("h1")).to_contain_text("bonline")
+    await expect(faults).to_have_count(0)
+
+    await page.goto("/#/overview")
+    for number in range(30):
+        planted[2].report(FaultKind.DATA_LOST, "lost", part=str(number))
+    await expect(faults).to_contain_text("13 more")
+    for reporter in planted:
+        reporter.close()
+    await expect(faults).to_have_count(0)
+
+
+async def test_the_energy_tab_shows_meters_side_by_side_and_downloads_them(plant, web, page):
+    for name in ("m", "other"):
+        await add_feeder(plant, name, 1000, 500)
+    plant.settings |= {"timezone": "Europe/Rome", "virtual": [{"name": "twin", "add": ["m"]}]}
+    (plant.folder / "data").mkdir()
+    shutil.copy(ENERGY_FIXTURE, plant.folder / "data" / "energy.db")
+    await web.start()
+    await page.goto("/")
+    await page.get_by_role("link", name="twin").click()
+    await expect(page.locator("main")).to_contain_text("1.00 kW")
+    await page.get_by_role("link", name="Energy", exact=True).click()
+    await expect(page.get_by_role("link", name="By day")).to_have_attribute("aria-current", "page")
+
+    await page.goto("/#/energy?date=2026-10-25&meters=m")
+    await page.get_by_role("link", name="twin").click()
+    await expect(page.locator("tr", has_text="25 Oct").locator("td")).to_have_text(["25 Oct", "100", "100"])
+    await expect(page.locator("tr", has_text="26 Oct")).to_contain_text("≈ 95")
+    await expect(page.locator("tr", has_text="23 Oct")).to_contain_text("–")
+    await page.get_by_role("link", name="By hour").click()
+    await expect(page.locator(".chart g[class^=series] rect")).to_have_count(2 * 25)
+    await page.locator(".chart svg").hover()
+    await expect(page.locator(".legend")).to_contain_text("4 kWh")
+    async with page.expect_download() as download:
+        await page.get_by_role("link", name="Download CSV").click()
+    lines = (await (await download.value).path()).read_text(encoding="utf-8-sig").splitlines()
+    assert (len(lines), lines[1].split(",")[3:5]) == (51, ["2026-10-25 00:00", "4.0"])
+    await page.get_by_role("link", name="By month").click()
+    await expect(page.locator("tr", has_text="Oct")).to_contain_text("≈")

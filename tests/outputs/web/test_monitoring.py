@@ -1,8 +1,12 @@
 import asyncio
+import base64
+import json
 import time
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from bridge.faults import FaultKind
 from bridge.outputs.web.replies import in_turns
 from tests.support.waiting import until, unused_port
 
@@ -85,3 +89,47 @@ async def test_a_metric_with_many_rows_is_declared_once_and_loses_none(plant, we
     states = [groups["live"] for groups in (await web.json("/api/devices")).values()]
     good = sum(len(state["values"]) - len(state["quality"]) for state in states)
     assert sum(line.startswith("meterbridge_value{") for line in lines) == good > 200
+
+
+async def test_faults_show_in_health_and_once_for_each_label_set_in_the_metrics(web):
+    site = await web.start()
+    faults = site.faults.reporter('a "line"')
+    for group in ("live", "energy"):
+        faults.report(FaultKind.STALE, f"{group} is late", part=group)
+    health = await web.json("/healthz")
+    assert (health["status"], health["outputs"]) == ("degraded", {"web": True})
+    assert [list(fault) for fault in health["faults"]] == [["kind", "subject", "since", "message"]] * 2
+    lines = [line for line in (await web.text("/metrics")).splitlines() if line.startswith("meterbridge_fault")]
+    assert lines == [r'meterbridge_fault{kind="stale",subject="a \"line\""} 1.0']
+    faults.close()
+    assert (await web.json("/healthz"))["status"] == "ok"
+    assert "meterbridge_fault" not in await web.text("/metrics")
+
+
+@pytest.mark.parametrize(
+    ("users", "password", "host", "shown"),
+    [
+        (False, None, "localhost", True),
+        (False, None, "other.example", False),
+        (True, None, "localhost", False),
+        (True, "wrong", "localhost", False),
+        (True, "right", "localhost", True),
+        (True, "right", "other.example", False),
+    ],
+)
+async def test_health_gives_messages_only_to_those_who_may_see_the_page(web, monkeypatch, users, password, host, shown):
+    monkeypatch.setattr("bridge.outputs.web.access.FAILED_LOGIN_DELAY", 0)
+    site = await web.start(users=[{"name": "ann", "password": "right"}] if users else [])
+    site.own_faults.report(FaultKind.HOST_CLOCK, "details")
+    login = {"Authorization": "Basic " + base64.b64encode(f"ann:{password}".encode()).decode()} if password else {}
+    [fault] = json.loads(await web.text("/healthz", headers={"Host": host, **login}))["faults"]
+    assert (fault["kind"], "message" in fault) == ("host_clock", shown)
+
+
+async def test_a_request_that_fails_inside_is_a_fault_and_the_output_stays_up(web, monkeypatch):
+    await web.start()
+    monkeypatch.setattr("bridge.outputs.web.overview.bridge", lambda site: 1 / 0)
+    assert (await web.get("/api/page/bridge")).status == 500
+    health = await web.json("/healthz")
+    assert [(fault["kind"], fault["subject"]) for fault in health["faults"]] == [("internal_error", "web")]
+    assert health["outputs"] == {"web": True}

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import pytest
 
+from bridge.model.energy import Limits, Mark
 from bridge.outputs.web import trends
 from bridge.outputs.web.compliance import assess
 from bridge.outputs.web.frames import recent_frames
 from bridge.outputs.web.meters import is_stale
+from bridge.storage.energy import Batch, EnergyFile
+from tests.runtime.energy.listed import add_feeder
 from tests.support.waiting import until, unused_port
 
 
@@ -91,8 +94,8 @@ async def test_frames_are_decoded_and_passwords_hidden(plant, web, model, passwo
 async def test_a_late_reply_to_a_password_is_hidden_too(plant, web):
     await plant.add([plant.meter("c191hm")], name="bus")
     line = (await web.start()).lines["bus"]
-    line.wire.recent.append((1.0, b"", b"", 1.0, False, True))
-    line.wire.recent.append((2.0, b"\x01\x03", b"\x01\x06\x0a\x0f\x10\xe1", 0.1, False, False))
+    line.wire.frames.ended(b"\x01\x06\x0a\x0f\x10\xe1", b"", 1.0, answered=False, secret=True)
+    line.wire.frames.ended(b"\x01\x03", b"\x01\x06\x0a\x0f\x10\xe1", 0.1, answered=False, secret=False)
     assert recent_frames(line)[0]["reply"]["bytes"] == ""
 
 
@@ -141,3 +144,17 @@ def test_compliance_is_judged_from_the_counts():
     assert verdicts["Voltage"] == (94.94, False)
     assert verdicts["Flicker"] == (None, None)
     assert result["incidents"] == {"Voltage dips": 3}
+
+
+async def test_the_energy_tab_gets_the_quality_of_the_total_that_it_shows(plant, web):
+    await add_feeder(plant, "m", 0, 0)
+    midnight, file = 1_782_864_000_000, EnergyFile(plant.folder / "data")  # 2026-07-01
+    steady = [Mark(midnight, 10), Mark(midnight + 3_600_000, 12)]
+    reset = [Mark(midnight, 5000), Mark(midnight + 900_000, 5001), Mark(midnight + 1_800_000, 0), steady[1]]
+    await file.append({("m", "active_import"): Batch(steady, Limits()), ("m", "active_export"): Batch(reset, Limits())})
+    await file.database.close()
+    await web.start()
+    for total, expected in (("active_import", (2, "measured")), ("active_export", (13, "estimated"))):
+        shown = await web.json("/api/page/energy", by="hour", date="2026-07-01", total=total)
+        first = shown["meters"][0]["periods"][0]
+        assert (first[total], first["quality"]) == expected

@@ -5,7 +5,7 @@ from typing import Any
 
 from bridge.config.mqtt import HomeAssistantConfig
 from bridge.model import DIAGNOSTICS, Kind, Point, PointType, WriteClass
-from bridge.model.points import ENERGY_UNITS
+from bridge.model.points import ENERGY_UNITS, HEAT_UNITS, UTILITY_UNITS
 
 Entity = dict[str, Any]
 Bounds = tuple[float, float]
@@ -34,11 +34,21 @@ _USEFUL = re.compile(
     r"|demand\.(max_)?active_power_import"
     r"|io\.(relay|input)_[1-4]"
 )
+_OF_ONE_PHASE = re.compile(r"[._](l[123]|[abc]|(phase|ph)_?[123abc]|(tariff?|t|rate)_?\d+|demand|m(ax|in)\w*)(_|$)")
+_FOR_THE_DASHBOARD = ("energy", "water", "gas")
 _USEFUL_COMMANDS = re.compile(r"io\.relay_\d+(_mode)?|actions\.(sync_clock|reset_max_demand|reset_min_max)")
 
 
 def is_useful(point: Point, *, writable: bool) -> bool:
     return bool(_USEFUL.fullmatch(point.key) or (writable and _USEFUL_COMMANDS.fullmatch(point.key)))
+
+
+def rank(key: str, entity: Entity) -> int:
+    """Which of a register list's points are enabled first: totals, then total power, and those of one phase later."""
+    is_of_phase = bool(_OF_ONE_PHASE.search(key))
+    if entity.get("state_class") == "total_increasing":
+        return 3 if is_of_phase else 0 if entity.get("device_class") in _FOR_THE_DASHBOARD else 2
+    return 1 if entity.get("device_class") == "power" and not is_of_phase else 4
 
 
 def title(text: str) -> str:
@@ -84,21 +94,29 @@ def _quantity(point: Point, config: HomeAssistantConfig) -> Entity:
     unit = point.unit or ""
     is_power_factor = not unit and "power_factor" in point.name
     device_class = "power_factor" if is_power_factor else _DEVICE_CLASSES.get(unit)
+    if point.kind is Kind.COUNTER and (shown := UTILITY_UNITS.get(unit.lower())):
+        unit, device_class = shown, "energy" if shown in HEAT_UNITS else _fluid(point, shown)
     if device_class == "reactive_energy" and not config.has(*_REACTIVE_ENERGY_SINCE):
         device_class = None
     decimals = 0 if point.type is PointType.INT else 2 if is_power_factor else _DECIMALS.get(unit)
     options = {
         "device_class": device_class,
         "state_class": _state_class(point, device_class),
-        "unit_of_measurement": point.unit,
+        "unit_of_measurement": unit or None,
         "suggested_display_precision": None if point.kind is Kind.SETTING else decimals,
     }
     return {key: value for key, value in options.items() if value is not None}
 
 
+def _fluid(point: Point, unit: str) -> str:
+    return "gas" if "gas" in f"{point.key} {point.description}".lower() and unit in ("m³", "ft³", "CCF") else "water"
+
+
 def _state_class(point: Point, device_class: str | None) -> str | None:
-    if point.kind is Kind.COUNTER and device_class in (None, "energy", "reactive_energy", "duration"):
+    if point.kind is Kind.COUNTER and device_class in (None, "reactive_energy", "duration", *_FOR_THE_DASHBOARD):
         return "total_increasing"
+    if point.is_net:
+        return "total"
     # Any other energy may be a net total or one that starts anew each day; no one class sums both rightly.
     return "measurement" if point.kind is Kind.MEASUREMENT and point.unit not in ENERGY_UNITS else None
 

@@ -53,7 +53,8 @@ def _add_field(message: descriptor_pb2.DescriptorProto, number: int, declaration
     label = _Field.LABEL_REPEATED if declaration.endswith("*") else _Field.LABEL_OPTIONAL
     field = message.field.add(name=name, number=number, label=label)
     if kind in _MESSAGES:
-        field.type, field.type_name = _Field.TYPE_MESSAGE, f".{_PACKAGE}.{kind}"
+        field.type = _Field.TYPE_MESSAGE
+        field.type_name = f".{_PACKAGE}.{kind}"
     else:
         field.type = _Field.Type.Value(f"TYPE_{kind.upper()}")
     if name.endswith("_value"):

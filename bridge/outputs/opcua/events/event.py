@@ -15,7 +15,7 @@ from bridge.outputs.opcua.space.values import moment
 CONDITION_ID = "#id"
 """The path under which an event holds its ConditionId, which clients ask for as an attribute."""
 EVENT_KINDS = (LogKind.EVENT, LogKind.GAP)
-_ID_SIZE = 16
+ID_SIZE = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +28,7 @@ class Event:
     type: int = Ids.BaseEventType
     point: str | None = None
     """The source's `group.name`, if it is not the meter as a whole."""
-    id: bytes = field(default_factory=lambda: os.urandom(_ID_SIZE))
+    id: bytes = field(default_factory=lambda: os.urandom(ID_SIZE))
     received: float = field(default_factory=lambda: time.time())
     more: Mapping[str, object] = field(default_factory=dict)
 
@@ -56,7 +56,7 @@ class Event:
 def logged_event(stored: StoredRecord, received: float | None = None) -> Event:
     """It has the same id live and in history, so a client can tell that it has seen it."""
     record, identity = stored.record, f"{stored.device}/{stored.log}/{stored.id}"
-    happened, event_id = record.time.timestamp(), hashlib.sha256(identity.encode()).digest()[:_ID_SIZE]
+    happened, event_id = record.time.timestamp(), hashlib.sha256(identity.encode()).digest()[:ID_SIZE]
     return Event(stored.device, record.text, happened, record.severity, id=event_id, received=received or happened)
 
 

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -55,6 +55,14 @@ _OPERATORS: dict[ua.FilterOperator, tuple[int, Callable[..., Any]]] = {
 }
 
 
+class InvalidFilter(ua.UaStatusCodeError):  # type: ignore[misc]
+    result: ua.EventFilterResult
+
+    def __new__(cls, _code: int) -> "InvalidFilter":
+        """The base class would make its own subclass for the code."""
+        return Exception.__new__(cls)
+
+
 class EventFilter:
     def __init__(self, wish: object, types: StandardNodes) -> None:
         """Raises a status for a filter that cannot be applied."""
@@ -69,6 +77,8 @@ class EventFilter:
         self._types = types
         self._fields = [_path(clause) for clause in wish.SelectClauses]
         self._elements = [self._compile(element, place, len(elements)) for place, element in enumerate(elements)]
+        self.result = self._check_fields(wish)
+        """None unless a selected field is one that no event has. That field is always null."""
 
     def accepts(self, event: Event) -> bool:
         """An element refers only to later ones, so working backwards visits each once."""
@@ -82,6 +92,31 @@ class EventFilter:
 
     def select(self, event: Event) -> list[ua.Variant]:
         return [event.field(path) for path in self._fields]
+
+    def _check_fields(self, wish: ua.EventFilter) -> ua.EventFilterResult | None:
+        """Raises for an unknown field in the where clause, which would hold back events without a word."""
+        selected = [self._judge(clause) for clause in wish.SelectClauses]
+        result = ua.EventFilterResult(selected, [], ua.ContentFilterResult())
+        judged = [[self._judge(part) for part in element.FilterOperands or ()] for element in wish.WhereClause.Elements]
+        if all(status.is_good() for statuses in judged for status in statuses):
+            return None if all(status.is_good() for status in selected) else result
+        for statuses in judged:
+            whole = 0 if all(status.is_good() for status in statuses) else ua.StatusCodes.BadFilterOperandInvalid
+            result.WhereClauseResult.ElementResults.append(
+                ua.ContentFilterElementResult(ua.StatusCode(whole), statuses)
+            )
+        error = InvalidFilter(ua.StatusCodes.BadEventFilterInvalid)
+        error.result = result
+        raise error
+
+    def _judge(self, operand: Any) -> ua.StatusCode:
+        """Clients often name BaseEventType for the fields of any type, so any type will do."""
+        if not isinstance(operand, ua.SimpleAttributeOperand) or _path(operand) == CONDITION_ID:
+            return ua.StatusCode()
+        nodes: Iterable[int] = self._types.family(Ids.BaseEventType)
+        for name in _path(operand).split("/"):
+            nodes = {part for node in nodes if (part := self._types.parts(node).get(name))}
+        return ua.StatusCode(0 if nodes else ua.StatusCodes.BadNodeIdUnknown)
 
     def _compile(self, element: ua.ContentFilterElement, place: int, count: int) -> _Operand:
         operands = element.FilterOperands or []

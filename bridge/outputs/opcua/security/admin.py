@@ -3,21 +3,21 @@
 import re
 from pathlib import Path
 
-from cryptography import x509
-
 from bridge.config.opcua import OpcUaConfig
 from bridge.model import ConfigError
 from bridge.outputs.opcua.security import files
 from bridge.outputs.opcua.security.files import Document
 from bridge.outputs.opcua.security.identity import CERTIFICATE, own_folder, renew_identity
 from bridge.outputs.opcua.security.trust import UNKNOWN, Entry, TrustStore, is_authority
+from bridge.outputs.opcua.stack.certificate import Certificate
 
 _SHORTEST_THUMBPRINT = 6
 
 
 class CertificateAdmin:
     def __init__(self, config: OpcUaConfig, bridge: str) -> None:
-        self._config, self._bridge = config, bridge
+        self._config = config
+        self._bridge = bridge
         self._store = TrustStore(config.pki_dir)
         self._store.refresh()
 
@@ -36,7 +36,7 @@ class CertificateAdmin:
     def reject(self, which: str) -> str:
         """Of a chain in one file only the first is rejected, not the authority that others depend on."""
         certificate = self._find(which)[0]
-        if not isinstance(certificate, x509.Certificate):
+        if not isinstance(certificate, Certificate):
             raise ConfigError(f"{which} is a revocation list; to withdraw it, delete it from trusted/")
         self._store.reject(certificate)
         return f"Rejected: {_title(certificate)}"
@@ -76,15 +76,13 @@ class CertificateAdmin:
             "thumbprint": files.thumbprint(document),
             "name": _name(document),
             "kind": _kind(document),
-            "expires": document.not_valid_after_utc
-            if isinstance(document, x509.Certificate)
-            else document.next_update_utc,
+            "expires": document.not_valid_after_utc if isinstance(document, Certificate) else document.next_update_utc,
             "problem": self._problem(document) if state != "own" else None,
             "file": str(entry.path),
         }
 
     def _problem(self, document: Document) -> str | None:
-        if not isinstance(document, x509.Certificate):
+        if not isinstance(document, Certificate):
             return None
         objection = (self._store.chain_objection if is_authority(document) else self._store.objection)(document)
         return f"it {objection.reason}" if objection and objection is not UNKNOWN else None
@@ -95,11 +93,11 @@ class CertificateAdmin:
 
 
 def _name(document: Document) -> str:
-    return files.common_name(document.subject if isinstance(document, x509.Certificate) else document.issuer)
+    return files.common_name(document.subject if isinstance(document, Certificate) else document.issuer)
 
 
 def _kind(document: Document) -> str:
-    if isinstance(document, x509.Certificate):
+    if isinstance(document, Certificate):
         return "authority" if is_authority(document) else "certificate"
     return "revocation list"
 

@@ -3,15 +3,19 @@
 import contextlib
 import os
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.serialization import Encoding
 
+from bridge.outputs.opcua.stack.certificate import Certificate, certificates_in
+from bridge.system.files import give_to_owner_of, make_private
+
 _LARGEST = 16 * 1024 * 1024
 
-Document = x509.Certificate | x509.CertificateRevocationList
+Document = Certificate | x509.CertificateRevocationList
 
 
 def read_documents(path: Path) -> list[Document]:
@@ -21,10 +25,8 @@ def read_documents(path: Path) -> list[Document]:
             data = file.read(_LARGEST)
     except OSError:
         return []
-    found: list[Document] = []
-    with contextlib.suppress(ValueError, x509.InvalidVersion):
-        found += x509.load_pem_x509_certificates(data)
-    for load in (x509.load_der_x509_certificate, x509.load_der_x509_crl, x509.load_pem_x509_crl):
+    found: list[Document] = [*certificates_in(data)]
+    for load in (x509.load_der_x509_crl, x509.load_pem_x509_crl):
         with contextlib.suppress(ValueError, x509.InvalidVersion):
             found.append(load(data))
     return found
@@ -36,8 +38,12 @@ def files_in(folder: Path) -> list[Path]:
 
 def revision(*folders: Path) -> list[tuple[Path, int, int]]:
     """Differs from an earlier one if a file came, went or changed."""
+    return revision_of(path for folder in folders for path in files_in(folder))
+
+
+def revision_of(paths: Iterable[Path]) -> list[tuple[Path, int, int]]:
     found = []
-    for path in (path for folder in folders for path in files_in(folder)):
+    for path in paths:
         with contextlib.suppress(OSError):
             status = path.stat()
             found.append((path, status.st_mtime_ns, status.st_size))
@@ -51,10 +57,12 @@ def write_file(path: Path, data: bytes, *, secret: bool = False, replace: bool =
     draft = Path(name)
     try:
         with os.fdopen(descriptor, "wb") as file:
+            if secret:
+                make_private(draft)
             file.write(data)
             file.flush()
             os.fsync(descriptor)
-        _give_to_folders_owner(draft)
+        give_to_owner_of(path.parent, draft)
         if not secret:
             draft.chmod(0o644)
         if replace:
@@ -64,13 +72,6 @@ def write_file(path: Path, data: bytes, *, secret: bool = False, replace: bool =
                 path.hardlink_to(draft)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _give_to_folders_owner(path: Path) -> None:
-    """After `sudo meterbridge certs renew`, the service must still be able to read its key."""
-    folder = path.parent.stat()
-    with contextlib.suppress(OSError):  # only root may, and only root needs to
-        os.chown(path, folder.st_uid, folder.st_gid)
 
 
 def der(document: Document) -> bytes:
@@ -89,7 +90,7 @@ def common_name(name: x509.Name) -> str:
     return "".join(character if character.isprintable() else "?" for character in text[:80])
 
 
-def alternative_names(certificate: x509.Certificate, *kinds: type[x509.GeneralName]) -> list[str]:
+def alternative_names(certificate: Certificate, *kinds: type[x509.GeneralName]) -> list[str]:
     try:
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     except (x509.ExtensionNotFound, x509.DuplicateExtension, x509.UnsupportedGeneralNameType, ValueError):
@@ -97,5 +98,5 @@ def alternative_names(certificate: x509.Certificate, *kinds: type[x509.GeneralNa
     return [str(name.value) for name in names if isinstance(name, kinds)]
 
 
-def application_uris(certificate: x509.Certificate) -> list[str]:
+def application_uris(certificate: Certificate) -> list[str]:
     return alternative_names(certificate, x509.UniformResourceIdentifier)

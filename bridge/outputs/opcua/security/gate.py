@@ -7,13 +7,15 @@ from urllib.parse import urlsplit
 
 from asyncua import ua
 from asyncua.ua import uaerrors
-from cryptography import x509
 
 from bridge.config.opcua import OpcUaConfig, Security
+from bridge.faults import FaultKind, FaultReporter
 from bridge.model import ConfigError
 from bridge.outputs.opcua.security import files
 from bridge.outputs.opcua.security.identity import Identity, load_identity, own_folder, shortcomings
-from bridge.outputs.opcua.security.trust import UNKNOWN, Objection, TrustStore
+from bridge.outputs.opcua.security.refusals import RefusalLog, quoted
+from bridge.outputs.opcua.security.trust import UNKNOWN, WEAK_KEY, Objection, TrustStore
+from bridge.outputs.opcua.stack.certificate import Certificate, parse_certificate
 from bridge.outputs.opcua.stack.channel import Channel
 from bridge.outputs.opcua.stack.policies import NO_SECURITY, PASSWORD_POLICY, Policy, policies
 
@@ -26,13 +28,16 @@ _MODES = {
     Security.SIGN: ua.MessageSecurityMode.Sign,
     Security.NONE: ua.MessageSecurityMode.None_,
 }
-_REMEMBERED_WARNINGS = 200
+_MODE_NAMES = {mode: name for name, mode in _MODES.items()}
 
 
 class Gate:
-    def __init__(self, bridge: str, config: OpcUaConfig, identity: Identity) -> None:
+    """The server's check of a client's security policy and certificate."""
+
+    def __init__(self, bridge: str, config: OpcUaConfig, identity: Identity, faults: FaultReporter) -> None:
         self._bridge = bridge
-        self._warned: set[str] = set()
+        self._faults = faults
+        self.log = RefusalLog()
         self.trust_changes = 0
         self.offer(config)
         self.use_folder(config, identity)
@@ -40,24 +45,30 @@ class Gate:
     def offer(self, config: OpcUaConfig) -> None:
         """The security modes and the kinds of login."""
         self._policies = [policy for name in Security if name in config.security for policy in policies(_MODES[name])]
-        self._anonymous, self._has_users = config.anonymous, bool(config.users)
-        if not config.users and not config.anonymous:
-            self._warn("nobody can log in; add `opcua.users`, or set `opcua.anonymous: true`")
+        self._anonymous = config.anonymous
+        self._has_passwords = any(user.password or user.password_hash for user in config.users)
+        self._has_certificates = any(user.certificate for user in config.users)
+        if config.users or config.anonymous:
+            self._faults.clear(FaultKind.OUTPUT_FAILED, "clients can log in", part="login")
+        else:
+            message = "nobody can log in; add `opcua.users`, or set `opcua.anonymous: true`"
+            self._faults.report(FaultKind.OUTPUT_FAILED, message, part="login")
 
     def use_folder(self, config: OpcUaConfig, identity: Identity) -> None:
-        self._config, self.identity = config, identity
+        self._config = config
+        self.identity = identity
         self._own_revision = files.revision(own_folder(config))
         self._trust = TrustStore(config.pki_dir)
-        try:
-            self._trust.create_folders()
-        except OSError as error:
-            self._warn(f"cannot create the certificate folders in {config.pki_dir}: {error.strerror}")
+        self._faults.clear(FaultKind.RELOAD_FAILED, part="certificate")
+        self._create_folders()
         self._read_trust()
         for flaw in shortcomings(identity, config):
-            self._warn(flaw)
+            self.log.say(flaw)
 
     async def refresh(self) -> None:
         """Follows what `meterbridge certs` or a user has done to the folders."""
+        if self._faults.find(FaultKind.STORAGE_FAILED):
+            self._create_folders()
         self._read_trust()
         config, revision = self._config, files.revision(own_folder(self._config))
         if revision == self._own_revision:
@@ -66,8 +77,10 @@ class Gate:
         try:
             identity = await asyncio.to_thread(load_identity, config)
         except ConfigError as error:
-            self._warn(f"still using the former certificate: {error}")
+            message = f"still using the former certificate: {error}"
+            self._faults.report(FaultKind.RELOAD_FAILED, message, part="certificate")
             return
+        self._faults.clear(FaultKind.RELOAD_FAILED, part="certificate")
         if config is self._config and identity.certificate != self.identity.certificate:
             self.identity = identity
             log.info("OPC UA: now using the certificate %s", files.thumbprint(identity.certificate))
@@ -79,6 +92,42 @@ class Gate:
         """An unsecured channel is always open for discovery, and that must be all."""
         return any(policy.mode == channel.mode for policy in self._policies)
 
+    def screen(self, channel: Channel, header: ua.AsymmetricAlgorithmHeader) -> None:
+        """Raises a status for what can be seen before the client's first message is decrypted."""
+        if header.SecurityPolicyURI == NO_SECURITY:
+            return
+        if all(policy.uri != header.SecurityPolicyURI for policy in self._policies):
+            name = quoted(str(header.SecurityPolicyURI).rpartition("#")[2])
+            self.log.refused(channel.peer, f"it uses the security policy {name}. Set it to {self._offer()}")
+            raise uaerrors.BadSecurityPolicyRejected
+        try:
+            certificate = parse_certificate(header.SenderCertificate or b"")
+        except ValueError:
+            self.log.refused(channel.peer, "its certificate cannot be read. Make a new one in the client")
+            raise uaerrors.BadCertificateInvalid from None
+        if (objection := self._trust.objection(certificate)) is WEAK_KEY:
+            self._report(channel, certificate, objection)
+            raise ua.UaStatusCodeError(objection.status)
+        own = files.thumbprint(self.identity.certificate)
+        if header.ReceiverCertificateThumbPrint and header.ReceiverCertificateThumbPrint.hex() != own:
+            why = f"it expects another server certificate. Let it read the endpoints again, and trust {own} there"
+            self.log.refused(channel.peer, why)
+            raise uaerrors.BadCertificateInvalid
+
+    def refuse_mode(self, channel: Channel, mode: ua.MessageSecurityMode) -> None:
+        name = _MODE_NAMES.get(mode)
+        remedy = f"Set it to {self._offer()}" + (f", or add `{name}` to `opcua.security`" if name else "")
+        self.log.refused(channel.peer, f"it uses the security mode `{name or mode}`. {remedy}")
+
+    def note_discovery(self, channel: Channel) -> None:
+        """A client that finds no endpoint to its liking leaves without a word."""
+        if not self.allows_sessions(channel):
+            text = f"the client at {channel.peer} read the endpoints. If it does not connect, set it to {self._offer()}"
+            self.log.say(text, logging.INFO)
+
+    def user_objection(self, certificate: Certificate) -> Objection | None:
+        return self._trust.objection(certificate, is_named=True)
+
     def admit(self, channel: Channel) -> None:
         """Raises a status unless the certificate of a secured channel is trusted right now."""
         if channel.client_certificate is not None:
@@ -89,17 +138,18 @@ class Gate:
     def objection(self, channel: Channel) -> Objection | None:
         if channel.client_certificate is None:
             return None
-        certificate = x509.load_der_x509_certificate(channel.client_certificate)
+        certificate = parse_certificate(channel.client_certificate)
         if objection := self._trust.objection(certificate):
             self._report(channel, certificate, objection)
         return objection
 
     def check_application_uri(self, channel: Channel, uri: str | None) -> None:
-        named = files.application_uris(x509.load_der_x509_certificate(channel.client_certificate or b""))
+        named = files.application_uris(parse_certificate(channel.client_certificate or b""))
         if uri not in named:
-            self._warn(
-                f"refused the client at {channel.peer}: it calls itself {str(uri)[:200]!r}, "
-                f"but the application URI in its certificate is {', '.join(named)[:200]!r}"
+            self.log.refused(
+                channel.peer,
+                f"it calls itself {quoted(uri)}, but the application URI in its certificate is "
+                f"{quoted(', '.join(named))}. Make the two the same in the client",
             )
             raise uaerrors.BadCertificateUriInvalid
 
@@ -123,7 +173,7 @@ class Gate:
         """Under the address that the client used, which is the one known to work through NAT and containers."""
         host, port = _address(requested_url, channel.local_address)
         if not self.identity.covers(host):
-            self._warn(
+            self.log.say(
                 f"a client reaches the server as {host!r}, which its certificate does not name; "
                 "add that to `opcua.hostnames` and run `meterbridge certs renew`"
             )
@@ -139,19 +189,28 @@ class Gate:
         tokens = []
         if self._anonymous:
             tokens.append(ua.UserTokenPolicy("anonymous", ua.UserTokenType.Anonymous))
-        if self._has_users or not tokens:
-            protection = PASSWORD_POLICY if policy.uri == NO_SECURITY else policy.uri
-            name = f"username_{protection.rpartition('#')[2].lower()}"
-            tokens.append(ua.UserTokenPolicy(name, ua.UserTokenType.UserName, SecurityPolicyUri=protection))
+        protection = PASSWORD_POLICY if policy.uri == NO_SECURITY else policy.uri
+        suffix = protection.rpartition("#")[2].lower()
+        if self._has_passwords or not (tokens or self._has_certificates):
+            kind = ua.UserTokenType.UserName
+            tokens.append(ua.UserTokenPolicy(f"username_{suffix}", kind, SecurityPolicyUri=protection))
+        if self._has_certificates:
+            kind = ua.UserTokenType.Certificate
+            tokens.append(ua.UserTokenPolicy(f"certificate_{suffix}", kind, SecurityPolicyUri=protection))
         return tokens
+
+    def _offer(self) -> str:
+        modes = dict.fromkeys(policy.mode.name.rstrip("_") for policy in self._policies)
+        names = dict.fromkeys(policy.uri.rpartition("#")[2] for policy in self._policies)
+        return f"the mode {' or '.join(modes)} with the policy {' or '.join(names)}"
 
     def _read_trust(self) -> None:
         if self._trust.refresh():
             self.trust_changes += 1
             for path in self._trust.unreadable:
-                self._warn(f"{path} is neither a certificate nor a revocation list, and is passed over")
+                self.log.say(f"{path} is neither a certificate nor a revocation list, and is passed over")
 
-    def _report(self, channel: Channel, certificate: x509.Certificate, objection: Objection) -> None:
+    def _report(self, channel: Channel, certificate: Certificate, objection: Objection) -> None:
         thumbprint, advice = files.thumbprint(certificate), ""
         if objection is UNKNOWN:
             advice = f" If it is yours, run `meterbridge certs trust {thumbprint}`."
@@ -160,15 +219,16 @@ class Gate:
             except OSError as error:
                 advice = f" It could not be saved in rejected/: {error.strerror}."
         name = files.common_name(certificate.subject)
-        self._warn(f"refused {name!r} from {channel.peer}: its certificate {thumbprint} {objection.reason}.{advice}")
+        self.log.say(f"refused {name!r} from {channel.peer}: its certificate {thumbprint} {objection.reason}.{advice}")
 
-    def _warn(self, text: str) -> None:
-        """Once, since clients retry for ever."""
-        if text not in self._warned:
-            if len(self._warned) >= _REMEMBERED_WARNINGS:
-                self._warned.clear()
-            self._warned.add(text)
-            log.warning("OPC UA: %s", text)
+    def _create_folders(self) -> None:
+        try:
+            self._trust.create_folders()
+        except OSError as error:
+            message = f"cannot create the certificate folders in {self._config.pki_dir}: {error.strerror}"
+            self._faults.report(FaultKind.STORAGE_FAILED, message)
+        else:
+            self._faults.clear(FaultKind.STORAGE_FAILED)
 
 
 def endpoint_url(host: str, port: int) -> str:

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from asyncua import ua
 from cryptography import x509
-from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.security import files
 from bridge.outputs.opcua.security.files import Document
+from bridge.outputs.opcua.stack.certificate import Certificate, is_issued_by
 
 _BLOCKED = ".blocked.der"
 _LONGEST_CHAIN = 5
@@ -27,7 +28,7 @@ UNKNOWN = Objection(ua.StatusCodes.BadCertificateUntrusted, "is not trusted")
 _REJECTED = Objection(ua.StatusCodes.BadCertificateUntrusted, "was rejected with `meterbridge certs reject`")
 _REVOKED = Objection(ua.StatusCodes.BadCertificateRevoked, "is revoked, or its authority is")
 _OUT_OF_DATE = Objection(ua.StatusCodes.BadCertificateTimeInvalid, "or its authority is expired or not valid yet")
-_WEAK = Objection(ua.StatusCodes.BadCertificatePolicyCheckFailed, "has no RSA key of 2048 to 4096 bits")
+WEAK_KEY = Objection(ua.StatusCodes.BadCertificatePolicyCheckFailed, "has no RSA key of 2048 to 4096 bits")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +44,8 @@ class Entry:
 
 class TrustStore:
     def __init__(self, folder: Path) -> None:
-        self._trusted_folder, self._rejected_folder = folder / "trusted", folder / "rejected"
+        self._trusted_folder = folder / "trusted"
+        self._rejected_folder = folder / "rejected"
         self._revision: object = None
         self.trusted: list[Entry] = []
         self.rejected: list[Entry] = []
@@ -58,22 +60,27 @@ class TrustStore:
         revision = files.revision(self._trusted_folder, self._rejected_folder)
         if revision == self._revision:
             return False
-        self.trusted, self.rejected = _entries(self._trusted_folder), _entries(self._rejected_folder)
+        self.trusted = _entries(self._trusted_folder)
+        self.rejected = _entries(self._rejected_folder)
         self.unreadable = sorted(set(files.files_in(self._trusted_folder)) - {entry.path for entry in self.trusted})
         self._revision = revision
         return True
 
-    def objection(self, certificate: x509.Certificate) -> Objection | None:
-        key = certificate.public_key()
+    def objection(self, certificate: Certificate, *, is_named: bool = False) -> Objection | None:
+        """One that the site file names needs no place in `trusted/`."""
+        try:
+            key = certificate.public_key()
+        except (ValueError, UnsupportedAlgorithm):
+            return WEAK_KEY
         if not isinstance(key, rsa.RSAPublicKey) or not 2048 <= key.key_size <= 4096:
-            return _WEAK
-        return self.chain_objection(certificate)
+            return WEAK_KEY
+        return self.chain_objection(certificate, is_named=is_named)
 
-    def chain_objection(self, certificate: x509.Certificate, depth: int = 0) -> Objection | None:
+    def chain_objection(self, certificate: Certificate, depth: int = 0, *, is_named: bool = False) -> Objection | None:
         if any(entry.blocked and entry.document == certificate for entry in self.rejected):
             return _REJECTED
-        issuers = [issuer for issuer in self._authorities() if issuer != certificate and _issued(issuer, certificate)]
-        if not issuers and not any(entry.document == certificate for entry in self.trusted):
+        issuers = [one for one in self._authorities() if one != certificate and is_issued_by(certificate, one)]
+        if not issuers and not is_named and not any(entry.document == certificate for entry in self.trusted):
             return UNKNOWN
         if not certificate.not_valid_before_utc <= datetime.now(UTC) <= certificate.not_valid_after_utc:
             return _OUT_OF_DATE
@@ -84,7 +91,7 @@ class TrustStore:
         objections = [self.chain_objection(issuer, depth + 1) for issuer in issuers]
         return None if None in objections else objections[0]
 
-    def note_unknown(self, certificate: x509.Certificate) -> None:
+    def note_unknown(self, certificate: Certificate) -> None:
         """Keeps it in `rejected/`, where only the newest stay, so that strangers cannot fill the disk."""
         if any(entry.document == certificate for entry in self.rejected):
             return
@@ -94,10 +101,10 @@ class TrustStore:
             path.unlink(missing_ok=True)
 
     def trust(self, document: Document) -> None:
-        suffix = ".der" if isinstance(document, x509.Certificate) else ".crl"
+        suffix = ".der" if isinstance(document, Certificate) else ".crl"
         self._move(document, self._trusted_folder / (files.thumbprint(document) + suffix))
 
-    def reject(self, certificate: x509.Certificate) -> None:
+    def reject(self, certificate: Certificate) -> None:
         self._move(certificate, self._rejected_folder / (files.thumbprint(certificate) + _BLOCKED))
 
     def _move(self, document: Document, target: Path) -> None:
@@ -109,11 +116,11 @@ class TrustStore:
                 path.unlink()
         self.refresh()
 
-    def _authorities(self) -> list[x509.Certificate]:
+    def _authorities(self) -> list[Certificate]:
         documents = (entry.document for entry in self.trusted)
-        return [found for found in documents if isinstance(found, x509.Certificate) and is_authority(found)]
+        return [found for found in documents if isinstance(found, Certificate) and is_authority(found)]
 
-    def _revoked(self, issuer: x509.Certificate, certificate: x509.Certificate) -> bool:
+    def _revoked(self, issuer: Certificate, certificate: Certificate) -> bool:
         key = issuer.public_key()
         return any(
             isinstance(found, x509.CertificateRevocationList)
@@ -124,21 +131,13 @@ class TrustStore:
         )
 
 
-def is_authority(certificate: x509.Certificate) -> bool:
+def is_authority(certificate: Certificate) -> bool:
     """Many clients mark their own certificate as an authority; trusting one must not trust all that it signs."""
     try:
         marked = certificate.extensions.get_extension_for_class(x509.BasicConstraints).value.ca
     except (x509.ExtensionNotFound, x509.DuplicateExtension, x509.UnsupportedGeneralNameType, ValueError):
         return False
     return marked and not files.application_uris(certificate)
-
-
-def _issued(issuer: x509.Certificate, certificate: x509.Certificate) -> bool:
-    try:
-        certificate.verify_directly_issued_by(issuer)
-    except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
-        return False
-    return True
 
 
 def _entries(folder: Path) -> list[Entry]:

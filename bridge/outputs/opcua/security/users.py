@@ -3,14 +3,18 @@
 import asyncio
 import logging
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakValueDictionary
 
 from asyncua.ua import uaerrors
 
 from bridge.config.opcua import OpcUaConfig, OpcUaUser
+from bridge.faults import FaultKind, FaultReporter
 from bridge.model import Caller
 from bridge.outputs.opcua import limits
+from bridge.outputs.opcua.security import files
+from bridge.outputs.opcua.security.gate import Gate
+from bridge.outputs.opcua.stack.certificate import Certificate
 
 log = logging.getLogger(__name__)
 
@@ -20,13 +24,20 @@ class User:
     account: OpcUaUser | None
     """None for an anonymous reader."""
     caller: Caller
+    certificate: Certificate | None = None
+    """If it logged in with that."""
 
 
 ANONYMOUS = User(None, Caller("anonymous", "opcua", frozenset(), "opcua.users (anonymous clients never write)"))
 
 
 class Users:
-    def __init__(self, config: OpcUaConfig) -> None:
+    def __init__(self, config: OpcUaConfig, gate: Gate, faults: FaultReporter) -> None:
+        self._gate = gate
+        self._faults = faults
+        self._revision: object = None
+        self._holders: dict[Certificate, str] = {}
+        self._usable: set[Certificate] = set()
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._hashing = asyncio.Semaphore(2)
         self.configure(config)
@@ -34,18 +45,55 @@ class Users:
     def configure(self, config: OpcUaConfig) -> None:
         self._anonymous = config.anonymous
         self._users = {account.name: _named(account) for account in config.users}
+        self._files = {account.name: account.certificate for account in config.users if account.certificate}
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Follows the users' certificate files, and what is rejected or revoked."""
+        revision = self._files, files.revision_of(self._files.values()), self._gate.trust_changes
+        if revision == self._revision:
+            return
+        self._revision, self._holders, problems = revision, {}, []
+        for name, path in self._files.items():
+            first = next(iter(files.read_documents(path)), None)
+            if not isinstance(first, Certificate):
+                problems.append(f"{path}, the `certificate` of user {name}, cannot be read as one in DER or PEM")
+            elif self._holders.setdefault(first, name) != name:
+                problems.append(f"the users {self._holders[first]} and {name} have one certificate; it is the first's")
+        self._usable = {certificate for certificate in self._holders if not self._gate.user_objection(certificate)}
+        if problems:
+            self._faults.report(FaultKind.OUTPUT_FAILED, "; ".join(problems), part="users")
+        else:
+            self._faults.clear(FaultKind.OUTPUT_FAILED, "the users' certificates can be read", part="users")
 
     def current(self, user: User) -> User | None:
-        """The user with today's rights; None if the account is gone or has another password."""
+        """The user with today's rights; None if the account is gone or has another password or certificate."""
         if user.account is None:
             return user if self._anonymous else None
         now = self._users.get(user.account.name)
+        if certificate := user.certificate:
+            holds = certificate in self._usable and self._holders[certificate] == user.account.name
+            return replace(now, certificate=certificate) if now and holds else None
         return now if now and now.account and _secret(now.account) == _secret(user.account) else None
 
-    def log_in_anonymously(self) -> User:
+    def log_in_anonymously(self, peer: str) -> User:
         if not self._anonymous:
+            self._gate.log.refused(peer, "it gives no user. Give it one of `opcua.users`, or set `opcua.anonymous`")
             raise uaerrors.BadIdentityTokenRejected
         return ANONYMOUS
+
+    def log_in_as_holder(self, certificate: Certificate, peer: str) -> User:
+        """Whoever calls has checked that the client holds the key."""
+        self.refresh()
+        name = self._holders.get(certificate)
+        objection = self._gate.user_objection(certificate) if name else None
+        if name and not objection:
+            self._usable.add(certificate)  # it may have become valid since it was read
+            return replace(self._users[name], certificate=certificate)
+        why = objection.reason if objection else "is no user's. Name its file as `certificate` in `opcua.users`"
+        title = f"{files.thumbprint(certificate)} ({files.common_name(certificate.subject)})"
+        self._gate.log.refused(peer, f"the certificate of its login, {title}, {why}")
+        raise uaerrors.BadIdentityTokenRejected
 
     async def log_in(self, name: str, password: str, peer: str) -> User:
         """One attempt at a time for each address. Every failure takes equally long, whatever was wrong."""
@@ -56,7 +104,8 @@ class Users:
             if user and accepted and (current := self.current(user)):  # a reload may have come in between
                 return current
             # An unknown name is often a password typed into the wrong field.
-            log.warning("OPC UA: failed login from %s as %s", peer, name if user else "an unknown user")
+            who = name if user else "an unknown user"
+            log.warning("OPC UA: failed login from %s as %s; compare name and password with `opcua.users`", peer, who)
             await asyncio.sleep(answer_at - time.monotonic())
             raise uaerrors.BadUserAccessDenied
 

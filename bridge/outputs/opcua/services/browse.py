@@ -13,6 +13,7 @@ from bridge.outputs.opcua.request import Request, each, operations
 from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.space.address_space import AddressSpace
 from bridge.outputs.opcua.space.node import Node, Reference
+from bridge.outputs.opcua.stack.nodeset import node_id_of
 
 _WHOLE_PATH = 0xFFFFFFFF
 _LONGEST_PATH = 32
@@ -35,13 +36,15 @@ class Browsing:
         page_size = min(
             wish.RequestedMaxReferencesPerNode or limits.REFERENCES_PER_BROWSE, limits.REFERENCES_PER_BROWSE
         )
-        first = each(lambda node: _page(session, _Browse(self._matches(node), page_size)), ua.BrowseResult)
+        first = each(lambda node: _page(session, request, _Browse(self._matches(node), page_size)), ua.BrowseResult)
         return ua.BrowseResponse(Results=map(first, operations(wish.NodesToBrowse)))
 
     async def browse_next(self, session: Session, request: Request) -> Any:
+        releases = request.parameters.ReleaseContinuationPoints
+
         def proceed(point: bytes) -> ua.BrowseResult:
             browse = session.browse_points.take(point)
-            return ua.BrowseResult() if request.parameters.ReleaseContinuationPoints else _page(session, browse)
+            return ua.BrowseResult() if releases else _page(session, request, browse)
 
         results = map(each(proceed, ua.BrowseResult), operations(request.parameters.ContinuationPoints))
         return ua.BrowseNextResponse(Parameters=ua.BrowseNextResult(Results=results))
@@ -83,22 +86,22 @@ class Browsing:
         return (target for _, target in found if target.browse_name == step.TargetName)
 
 
-def _page(session: Session, browse: _Browse) -> ua.BrowseResult:
+def _page(session: Session, request: Request, browse: _Browse) -> ua.BrowseResult:
     pairs = list(itertools.islice(browse.rest, browse.page_size + 1))
     result = ua.BrowseResult(References=[_describe(*pair) for pair in pairs[: browse.page_size]])
     if len(pairs) > browse.page_size:
         rest = itertools.chain(pairs[-1:], browse.rest)
-        result.ContinuationPoint = session.browse_points.keep(_Browse(rest, browse.page_size))
+        result.ContinuationPoint = session.browse_points.keep(_Browse(rest, browse.page_size), request)
     return result
 
 
 def _describe(reference: Reference, target: Node) -> ua.ReferenceDescription:
     return ua.ReferenceDescription(
-        ReferenceTypeId=ua.NodeId(reference.kind),
+        ReferenceTypeId=node_id_of(reference.kind),
         IsForward=reference.forward,
         NodeId=target.id,
         BrowseName=target.browse_name,
         DisplayName=target.display_name,
         NodeClass=target.node_class,
-        TypeDefinition=ua.NodeId(target.type_definition),
+        TypeDefinition=node_id_of(target.type_definition),
     )

@@ -16,7 +16,13 @@ from bridge.outputs.opcua.space.address_space import AddressSpace
 from bridge.outputs.opcua.space.conditions import ConditionNode
 from bridge.outputs.opcua.space.node import Ids, Node
 from bridge.outputs.opcua.space.points import ActionMethod
-from bridge.outputs.opcua.space.standard import OPERATOR_METHODS, REFRESH_METHODS, SERVER_METHODS, may_acknowledge
+from bridge.outputs.opcua.space.standard import (
+    OPERATOR_METHODS,
+    REFRESH_METHODS,
+    SERVER_METHODS,
+    SWITCH_METHODS,
+    may_acknowledge,
+)
 from bridge.outputs.opcua.subscriptions.items import EventItem
 from bridge.outputs.opcua.subscriptions.registry import Registry
 from bridge.outputs.pacing import paced
@@ -27,7 +33,10 @@ _ARGUMENT_FLAWS = (_CODES.BadTypeMismatch, _CODES.BadOutOfRange)
 
 class Methods:
     def __init__(self, space: AddressSpace, writer: Writer, alarms: Alarms, registry: Registry) -> None:
-        self._space, self._writer, self._alarms, self._registry = space, writer, alarms, registry
+        self._space = space
+        self._writer = writer
+        self._alarms = alarms
+        self._registry = registry
 
     async def call(self, session: Session, request: Request) -> Any:
         results = []
@@ -49,7 +58,8 @@ class Methods:
         if number in SERVER_METHODS and owner.id == ua.NodeId(Ids.Server):
             return await self._recall(number, arguments, session)
         if number in OPERATOR_METHODS:
-            return self._respond(owner, number, arguments, session)
+            self._respond(owner, number, arguments, session)
+            return await self._alarms.memory.save()
         raise uaerrors.BadMethodInvalid
 
     async def _act(self, method: ActionMethod, arguments: list[ua.Variant], session: Session, request: Request) -> Any:
@@ -96,10 +106,13 @@ class Methods:
             raise uaerrors.BadNodeIdInvalid
         if not may_acknowledge(session.caller):
             raise uaerrors.BadUserAccessDenied
+        if method in SWITCH_METHODS:
+            _values(arguments)
+            return self._alarms.enable(condition.alarm, method == Ids.ConditionType_Enable, session.caller)
         event_id, comment = _values(arguments, bytes, ua.LocalizedText | None)
         acknowledges = method == Ids.AcknowledgeableConditionType_Acknowledge
         text = (comment.Text if comment else None) or ""
-        self._alarms.respond(condition.device.name, condition.point, event_id, text, session.caller, acknowledges)
+        return self._alarms.respond(condition.alarm, event_id, text, session.caller, acknowledges)
 
 
 def _miscount(arguments: list[ua.Variant], count: int) -> int | None:

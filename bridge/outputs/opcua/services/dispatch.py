@@ -1,7 +1,6 @@
 """Hands each request to its service, and answers it."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 from asyncua import ua
 from asyncua.ua import uaerrors
 
+from bridge.faults import FaultReporter
 from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.request import Request
 from bridge.outputs.opcua.services.sessions import Sessions
@@ -17,12 +17,11 @@ from bridge.outputs.opcua.stack.channel import Channel
 from bridge.outputs.opcua.stack.codec import Buffer, decode_header, decode_request, encode_response
 from bridge.runtime.supervision import cancel
 
-log = logging.getLogger(__name__)
-
 Handler = Callable[[Session, Request], Awaitable[Any]]
 """Returns the response, or None if it will answer later."""
+_READS = ("Read", "HistoryRead")
 _SLOW = {
-    **dict.fromkeys(("Read", "HistoryRead"), limits.SLOW_REQUESTS),
+    **dict.fromkeys(_READS, limits.SLOW_REQUESTS),
     **dict.fromkeys(("Write", "Call"), limits.WRITE_REQUESTS),
 }
 """These may wait for a meter or the database, so the requests behind them do not wait for them, up to this many."""
@@ -36,10 +35,12 @@ class _Service(NamedTuple):
 
 
 class Dispatcher:
-    def __init__(self, sessions: Sessions, handlers: Mapping[str, Handler]) -> None:
+    def __init__(self, sessions: Sessions, handlers: Mapping[str, Handler], faults: FaultReporter) -> None:
         """`handlers` are by the standard's name of their service. Any other service is refused."""
         self._sessions = sessions
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._faults = faults
+        self._tasks: dict[asyncio.Task[None], tuple[_Service, Request]] = {}
+        handlers = {**handlers, "Cancel": self._cancel}
         open_to_all: dict[str, Callable[..., Awaitable[Any]]] = {
             "GetEndpoints": sessions.get_endpoints,
             "FindServers": sessions.find_servers,
@@ -60,10 +61,10 @@ class Dispatcher:
         async for number, body in channel.requests():
             kind, header = decode_header(body)
             request = Request(channel, number, header)
-            await _guarded(request, self._start(kind, request, body, places))
+            await self._guarded(request, self._start(kind, request, body, places))
 
     async def stop(self) -> None:
-        await cancel(self._tasks)
+        await cancel(list(self._tasks))
 
     async def _start(
         self, kind: ua.NodeId, request: Request, body: Buffer, pools: Mapping[str, asyncio.Semaphore]
@@ -78,12 +79,12 @@ class Dispatcher:
             return
         await places.acquire()
         # Not cancelled when the client leaves: a write that has started runs to its end and is put on record.
-        task = asyncio.create_task(_guarded(request, self._answer(service, request)))
-        self._tasks.add(task)
+        task = asyncio.create_task(self._guarded(request, self._answer(service, request)))
+        self._tasks[task] = service, request
         task.add_done_callback(partial(self._finish, places))
 
     def _finish(self, places: asyncio.Semaphore, task: asyncio.Task[None]) -> None:
-        self._tasks.discard(task)
+        del self._tasks[task]
         places.release()
 
     async def _answer(self, service: _Service, request: Request) -> None:
@@ -93,13 +94,26 @@ class Dispatcher:
             await channel.send_in_turn(
                 request.id, lambda: encode_response(request.stamp(response), channel.largest_response)
             )
+            request.note_answered()
 
+    async def _cancel(self, session: Session, request: Request) -> Any:
+        """A write that has reached its meter's queue runs to its end, and its request is answered as usual."""
+        handle = request.parameters.RequestHandle
+        count = session.publisher.cancel(handle)
+        for task, (service, running) in self._tasks.items():
+            header = running.header
+            if (header.AuthenticationToken, header.RequestHandle) == (session.token, handle) and not running.answered:
+                running.cancelled = True
+                if service.name in _READS and task.cancel():
+                    running.fail(ua.StatusCodes.BadRequestCancelledByClient)
+                    count += 1
+        return ua.CancelResponse(Parameters=ua.CancelResult(count))
 
-async def _guarded(request: Request, work: Coroutine[Any, Any, None]) -> None:
-    try:
-        await work
-    except ua.UaStatusCodeError as error:
-        request.fail(error.code)
-    except Exception:
-        log.exception("OPC UA: a request from %s failed", request.channel.peer)
-        request.fail(ua.StatusCodes.BadInternalError)
+    async def _guarded(self, request: Request, work: Coroutine[Any, Any, None]) -> None:
+        try:
+            await work
+        except ua.UaStatusCodeError as error:
+            request.fail(error.code)
+        except Exception as error:
+            self._faults.report_defect("a client's request", error)
+            request.fail(ua.StatusCodes.BadInternalError)

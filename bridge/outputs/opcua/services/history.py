@@ -1,178 +1,140 @@
-"""HistoryRead: raw values from data logs and recorded groups, and events from event logs."""
+"""HistoryRead: values from data logs and recorded groups, and events from event logs and conditions."""
 
+import time
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from asyncua import ua
 from asyncua.ua import uaerrors
 
-from bridge.model import Point, PointType, Quality, StoredRecord, parse_time
+from bridge.model import Point, PointType, parse_time
 from bridge.outputs.opcua import limits
-from bridge.outputs.opcua.events.event import EVENT_KINDS, logged_event
 from bridge.outputs.opcua.events.filters import EventFilter
+from bridge.outputs.opcua.history.reads import ProcessedRead, Read, ReadAtTimes, past_events, raw_values
+from bridge.outputs.opcua.history.trend import Result, Trend, as_result
 from bridge.outputs.opcua.request import Request, operations
 from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.space.address_space import AddressSpace
 from bridge.outputs.opcua.space.logged import data_logs
-from bridge.outputs.opcua.space.meters import DeviceNode
+from bridge.outputs.opcua.space.meters import AlarmFlags, Notifier
 from bridge.outputs.opcua.space.node import HISTORY, Ids, Node
 from bridge.outputs.opcua.space.points import PointNode
 from bridge.outputs.opcua.space.values import (
     GOOD,
-    Reading,
+    AttributeValue,
     check_timestamps,
     encode_reading,
     encoder,
     index_range,
     part_of,
-    status_of,
 )
-from bridge.outputs.opcua.stack.codec import encode, encode_array, pre_encoded
+from bridge.outputs.opcua.stack.codec import encode, encode_array, encode_variant, pre_encoded
 from bridge.outputs.pacing import paced, paced_map
 from bridge.storage.database import StorageError
 from bridge.storage.history import History
+from bridge.storage.opcua_memory import OpcUaMemory
+from bridge.storage.times import SECOND
 
-_UNSET = datetime(1601, 1, 1, tzinfo=UTC)
-_TICK = timedelta(microseconds=1)
 _SMALLEST_PAGE = 10
 _BYTES_PER_VALUE = 400
+_SHARE_OF_TIMEOUT = 0.5
 
 
 @dataclass(frozen=True, slots=True)
-class _Walk:
-    """A read through the records of one node, and how far it has come."""
+class _Job:
+    """A read of one node as far as it has come, and how its results are sent."""
 
     node_id: ua.NodeId
-    device: str | None
-    point: Point | None
-    events: EventFilter | None
-    origin: datetime | None
-    """Where it starts, which is the later time if it runs backwards. Both ends are included."""
-    goal: datetime | None
-    backwards: bool
+    read: Read
     page_size: int
-    after: StoredRecord | None = None
+    subject: Point | EventFilter
+    result_type: ua.VariantType | None = None
 
 
 class HistoryReader:
-    def __init__(self, history: History, space: AddressSpace) -> None:
-        self._history, self._space = history, space
+    def __init__(self, history: History, memory: OpcUaMemory, space: AddressSpace) -> None:
+        self._history = history
+        self._memory = memory
+        self._space = space
 
     async def read(self, session: Session, request: Request) -> Any:
-        wish = request.parameters
-        if check_timestamps(wish.TimestampsToReturn) == ua.TimestampsToReturn.Neither and not _asks_for_events(wish):
+        wish, details = request.parameters, request.parameters.HistoryReadDetails
+        has_no_stamps = check_timestamps(wish.TimestampsToReturn) == ua.TimestampsToReturn.Neither
+        if has_no_stamps and not isinstance(details, ua.ReadEventDetails):
             raise uaerrors.BadTimestampsToReturnInvalid
         targets = operations(wish.NodesToRead, limits.HISTORY_NODES)
-        share = max(_SMALLEST_PAGE, request.channel.largest_response // len(targets) // _BYTES_PER_VALUE)
+        deadline = time.monotonic() + min(limits.HISTORY_TIME, request.time_left * _SHARE_OF_TIMEOUT)
         results = []
-        async for target in paced(targets):
+        async for place in paced(range(len(targets))):
             try:
-                results.append(await self._read_node(target, wish, min(share, limits.HISTORY_VALUES), session))
+                results.append(await self._read_node(place, request, session, deadline))
             except ua.UaStatusCodeError as error:
                 results.append(ua.HistoryReadResult(ua.StatusCode(error.code)))
             except StorageError:  # the database has reported it
                 results.append(ua.HistoryReadResult(ua.StatusCode(ua.StatusCodes.BadResourceUnavailable)))
         return ua.HistoryReadResponse(Results=results)
 
-    async def _read_node(self, target: ua.HistoryReadValueId, wish: Any, most: int, session: Session) -> Any:
-        resumed: _Walk | None = (
+    async def _read_node(self, place: int, request: Request, session: Session, deadline: float) -> Any:
+        wish = request.parameters
+        target = wish.NodesToRead[place]
+        resumed: _Job | None = (
             session.history_points.take(target.ContinuationPoint) if target.ContinuationPoint else None
         )
         if wish.ReleaseContinuationPoints:
             return ua.HistoryReadResult()
         if resumed and resumed.node_id != target.NodeId:
             raise uaerrors.BadContinuationPointInvalid
-        walk = resumed or await self._plan(self._space.get(target.NodeId), wish.HistoryReadDetails, most)
-        records, rest = await self._page(walk)
-        entries = await _entries(walk, records, target, wish.TimestampsToReturn)
-        kind = Ids.HistoryEvent_Encoding_DefaultBinary if walk.events else Ids.HistoryData_Encoding_DefaultBinary
-        status = GOOD if entries or rest or resumed else ua.StatusCodes.GoodNoData
-        point = session.history_points.keep(rest) if rest else None
-        return ua.HistoryReadResult(ua.StatusCode(status), point, pre_encoded(kind, encode_array(entries)))
-
-    async def _plan(self, node: Node, details: Any, most: int) -> _Walk:
-        device = node.device.name if isinstance(node, DeviceNode | PointNode) else None
-        point, events = None, None
-        if isinstance(details, ua.ReadEventDetails) and getattr(node, "event_notifier", 0) & HISTORY:
-            events = EventFilter(details.Filter, self._space.standard)
-        elif isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified and _may_have_history(node):
-            point = node.point if isinstance(node, PointNode) else None
+        job = resumed or await self._plan(self._space.get(target.NodeId), request, place)
+        found, rest = await job.read.page(job.page_size, deadline)
+        if isinstance(job.subject, EventFilter):
+            kind, entries = Ids.HistoryEvent_Encoding_DefaultBinary, await _events(job.subject, found)
         else:
+            point, part, wanted = job.subject, index_range(target.IndexRange), wish.TimestampsToReturn
+            kind = Ids.HistoryData_Encoding_DefaultBinary
+            entries = await paced_map(lambda one: _data_value(one, point, job.result_type, part, wanted), found)
+        status = GOOD if entries or rest or resumed else ua.StatusCodes.GoodNoData
+        following = session.history_points.keep(replace(job, read=rest), request) if rest else None
+        return ua.HistoryReadResult(ua.StatusCode(status), following, pre_encoded(kind, encode_array(entries)))
+
+    async def _plan(self, node: Node, request: Request, place: int) -> _Job:
+        details, count = request.parameters.HistoryReadDetails, len(request.parameters.NodesToRead)
+        share = max(_SMALLEST_PAGE, request.channel.largest_response // count // _BYTES_PER_VALUE)
+        size = min(share, limits.HISTORY_VALUES, getattr(details, "NumValuesPerNode", 0) or share)
+        if isinstance(details, ua.ReadEventDetails) and getattr(node, "event_notifier", 0) & HISTORY:
+            device = node.name if isinstance(node, Notifier | AlarmFlags) else None
+            events = EventFilter(details.Filter, self._space.standard)
+            return _Job(node.id, past_events(self._history, self._memory, device, details), size, events)
+        # A data log may have held the point before it was set up anew, or its first record may be still to come.
+        if not isinstance(node, PointNode) or not (node.historizing or data_logs(node.device)):
             raise uaerrors.BadHistoryOperationUnsupported
-        start, end = (moment if moment > _UNSET else None for moment in (details.StartTime, details.EndTime))
-        origin, goal = (start, end) if start else (end, None)
-        backwards = start is None or (end is not None and end < start)
-        page_size = min(details.NumValuesPerNode or most, most)
-        walk = _Walk(node.id, device, point, events, origin, goal, backwards, page_size)
-        if point and details.ReturnBounds:
-            return await self._widen(walk)
-        # The standard leaves the far end out, so that adjoining reads share no value.
-        return replace(walk, goal=goal + (_TICK if backwards else -_TICK)) if goal and goal != origin else walk
-
-    async def _page(self, walk: _Walk) -> tuple[list[StoredRecord], _Walk | None]:
-        """The next records, and the walk that follows them if there are more."""
-        records = await self._select(walk, walk.page_size + 1)
-        if len(records) <= walk.page_size:
-            return records, None
-        return records[:-1], replace(walk, after=records[-2])
-
-    async def _widen(self, walk: _Walk) -> _Walk:
-        """Out to the bounding values: the nearest records at or beyond each end, where there are any."""
-
-        async def bound(moment: datetime | None, backwards: bool) -> datetime | None:
-            found = (
-                await self._select(replace(walk, origin=moment, goal=None, backwards=backwards), 1) if moment else []
-            )
-            return found[0].record.time if found else moment
-
-        origin, goal = await bound(walk.origin, not walk.backwards), await bound(walk.goal, walk.backwards)
-        return replace(walk, origin=origin, goal=goal)
-
-    async def _select(self, walk: _Walk, limit: int) -> list[StoredRecord]:
-        start, end = (walk.goal, walk.origin) if walk.backwards else (walk.origin, walk.goal)
-        return await self._history.records(
-            walk.device,
-            kinds=() if walk.point else EVENT_KINDS,
-            point=walk.point.key if walk.point else None,
-            start=start,
-            end=end,
-            after=walk.after,
-            newest_first=walk.backwards,
-            limit=limit,
-        )
+        trend = Trend(self._history, node.device.name, node.point)
+        if isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
+            return _Job(node.id, await raw_values(trend, details), size, node.point)
+        if isinstance(details, ua.ReadAtTimeDetails):
+            times = operations(details.ReqTimes or [])
+            return _Job(node.id, ReadAtTimes(trend, times, details.UseSimpleBounds), size, node.point)
+        if isinstance(details, ua.ReadProcessedDetails):
+            if len(details.AggregateType or ()) != count:
+                raise uaerrors.BadAggregateListMismatch
+            read = ProcessedRead.of(trend, details, place)
+            return _Job(node.id, read, size, node.point, read.aggregate.result_type)
+        raise uaerrors.BadHistoryOperationUnsupported
 
 
-def _asks_for_events(wish: ua.HistoryReadParameters) -> bool:
-    return isinstance(wish.HistoryReadDetails, ua.ReadEventDetails)
+async def _events(wanted: EventFilter, entries: list[Any]) -> list[bytes]:
+    events = paced(entry[1] for entry in entries)
+    return [encode(ua.HistoryEventFieldList(wanted.select(event))) async for event in events if wanted.accepts(event)]
 
 
-def _may_have_history(node: Node) -> bool:
-    """A data log may have held the point before it was set up anew, or its first record may be still to come."""
-    return isinstance(node, PointNode) and (node.historizing or bool(data_logs(node.device)))
-
-
-async def _entries(
-    walk: _Walk, records: list[StoredRecord], target: ua.HistoryReadValueId, wanted: ua.TimestampsToReturn
-) -> list[bytes]:
-    if point := walk.point:
-        part = index_range(target.IndexRange)
-        return await paced_map(lambda stored: _data_value(stored, point, part, wanted), records)
-    events = walk.events
-    return [
-        encode(ua.HistoryEventFieldList(events.select(event)))
-        async for event in paced(map(logged_event, records))
-        if events and events.accepts(event)
-    ]
-
-
-def _data_value(stored: StoredRecord, point: Point, part: slice | None, wanted: ua.TimestampsToReturn) -> bytes:
-    record, status = stored.record, GOOD
-    value = record.values[point.key]
-    if value is None:
-        quality = record.details.get("quality", {}).get(point.key)
-        status = status_of(Quality(quality)) if quality else ua.StatusCodes.BadNoData
-    elif point.type is PointType.TIME and isinstance(value, str):
+def _data_value(
+    found: Any, point: Point, kind: ua.VariantType | None, part: slice | None, wanted: ua.TimestampsToReturn
+) -> bytes:
+    moment, value, status = found if isinstance(found, Result) else as_result(found)
+    if kind is None and point.type is PointType.TIME and isinstance(value, str):
         value = parse_time(value)
-    when = record.time.timestamp()
-    return encode_reading(Reading(*part_of(value, status, part), when, encoder(point)), wanted, when)
+    elif kind is None and point.type is PointType.INT and isinstance(value, float):
+        value = round(value)
+    as_bytes = encoder(point) if kind is None else lambda number: encode_variant(ua.Variant(number, kind))
+    return encode_reading(
+        AttributeValue(*part_of(value, status, part), moment / SECOND, as_bytes), wanted, moment / SECOND
+    )

@@ -12,8 +12,15 @@ from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.request import Request, each, operations
 from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.space.address_space import AddressSpace
-from bridge.outputs.opcua.space.points import PointNode
-from bridge.outputs.opcua.space.values import GOOD, Reading, check_timestamps, encode_reading, index_range, part_of
+from bridge.outputs.opcua.space.points import SampledNode
+from bridge.outputs.opcua.space.values import (
+    GOOD,
+    AttributeValue,
+    check_timestamps,
+    encode_reading,
+    index_range,
+    part_of,
+)
 from bridge.outputs.opcua.subscriptions.watches import GroupKey
 from bridge.outputs.pacing import paced_map
 from bridge.runtime import Site
@@ -23,7 +30,8 @@ _SHARE_OF_TIMEOUT = 0.8
 
 class Reader:
     def __init__(self, site: Site, space: AddressSpace) -> None:
-        self._site, self._space = site, space
+        self._site = site
+        self._space = space
         self._fetches: dict[GroupKey, asyncio.Task[Any]] = {}
 
     async def read(self, session: Session, request: Request) -> Any:
@@ -48,7 +56,7 @@ class Reader:
 
     def _group_to_fetch(self, target: ua.ReadValueId, oldest: float) -> GroupKey | None:
         node = self._space.find(target.NodeId) if target.AttributeId == ua.AttributeIds.Value else None
-        if not isinstance(node, PointNode) or not node.on_demand:
+        if not isinstance(node, SampledNode) or not node.on_demand:
             return None
         present = node.value()
         return (
@@ -72,10 +80,10 @@ class Reader:
         task = self._fetches[group] = asyncio.create_task(fetch())
         return task
 
-    def _read(self, target: ua.ReadValueId, caller: Caller, late: bool) -> Reading:
+    def _read(self, target: ua.ReadValueId, caller: Caller, late: bool) -> AttributeValue:
         reading = self._space.get(target.NodeId).read(target.AttributeId, caller)
         if target.DataEncoding.Name not in (None, "", "Default Binary"):
             raise uaerrors.BadDataEncodingUnsupported
         status = ua.StatusCodes.UncertainLastUsableValue if late and reading.status == GOOD else reading.status
         value, status = part_of(reading.value, status, index_range(target.IndexRange))
-        return Reading(value, status, reading.time, reading.encode)
+        return AttributeValue(value, status, reading.time, reading.encode)

@@ -6,6 +6,7 @@ from asyncua import ua
 from asyncua.ua import uaerrors
 
 from bridge.outputs.opcua import limits
+from bridge.outputs.opcua.events.filters import InvalidFilter
 from bridge.outputs.opcua.request import Request, each, operations
 from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.space.values import check_timestamps
@@ -68,8 +69,12 @@ class Subscribing:
         subscription, wanted = _subscription(session, request), check_timestamps(request.parameters.TimestampsToReturn)
 
         def create(wish: ua.MonitoredItemCreateRequest) -> ua.MonitoredItemCreateResult:
-            number, item = self._registry.create_item(subscription, wish, wanted)
-            return ua.MonitoredItemCreateResult(ua.StatusCode(), number, item.interval * 1000, item.queue_size)
+            try:
+                number, item = self._registry.create_item(subscription, wish, wanted)
+            except InvalidFilter as error:
+                return ua.MonitoredItemCreateResult(ua.StatusCode(error.code), FilterResult=error.result)
+            revised = item.interval * 1000, item.queue_size, item.filter_result
+            return ua.MonitoredItemCreateResult(ua.StatusCode(), number, *revised)
 
         wishes = operations(request.parameters.ItemsToCreate)
         results = await paced_map(each(create, ua.MonitoredItemCreateResult), wishes)
@@ -80,8 +85,13 @@ class Subscribing:
 
         def modify(wish: ua.MonitoredItemModifyRequest) -> ua.MonitoredItemModifyResult:
             item = subscription.item(wish.MonitoredItemId)
-            self._registry.configure_item(item, wish.RequestedParameters, wanted)
-            return ua.MonitoredItemModifyResult(ua.StatusCode(), item.interval * 1000, item.queue_size)
+            try:
+                self._registry.configure_item(item, wish.RequestedParameters, wanted)
+            except InvalidFilter as error:
+                return ua.MonitoredItemModifyResult(ua.StatusCode(error.code), FilterResult=error.result)
+            return ua.MonitoredItemModifyResult(
+                ua.StatusCode(), item.interval * 1000, item.queue_size, item.filter_result
+            )
 
         wishes = operations(request.parameters.ItemsToModify)
         results = await paced_map(each(modify, ua.MonitoredItemModifyResult), wishes)

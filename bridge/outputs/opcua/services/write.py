@@ -1,24 +1,31 @@
 """Write. Whether a value may and can be written is for the site's write service to say, which also records it."""
 
 import asyncio
+import logging
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from asyncua import ua
 
-from bridge.model import Flaw, Point, PointType, WriteResult, WriteStatus
+from bridge.model import Caller, Flaw, Point, PointType, WriteResult, WriteStatus
 from bridge.outputs.floats import as_typed
 from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.request import Request, operations
 from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.space.address_space import AddressSpace
-from bridge.outputs.opcua.space.node import NAMESPACE
+from bridge.outputs.opcua.space.devices import ApplicationTag
+from bridge.outputs.opcua.space.node import NAMESPACE, WRITE
 from bridge.outputs.opcua.space.points import PointNode
 from bridge.outputs.opcua.space.values import GOOD, states
 from bridge.outputs.pacing import paced
 from bridge.runtime import Site
+from bridge.storage.database import StorageError
 
+log = logging.getLogger(__name__)
+
+_LONGEST_TAG = 200
 _CODES, _T = ua.StatusCodes, ua.VariantType
 _BY_STATUS = {
     WriteStatus.OK: GOOD,
@@ -50,8 +57,10 @@ class Unfit:
 
 
 class Writer:
-    def __init__(self, site: Site, space: AddressSpace) -> None:
-        self._site, self._space = site, space
+    def __init__(self, site: Site, space: AddressSpace, on_change: Callable[[str], None]) -> None:
+        self._on_change = on_change
+        self._site = site
+        self._space = space
 
     async def write(self, session: Session, request: Request) -> Any:
         """One meter's values are written in the order given; different meters side by side."""
@@ -83,11 +92,32 @@ class Writer:
             if wish.IndexRange or (wish.Value.StatusCode and wish.Value.StatusCode.value != GOOD):
                 status = await self.submit(device, key, Unfit("part of an array, or a status"), session, request)
                 return int(_CODES.BadWriteNotSupported) if status == _CODES.BadTypeMismatch else status
-            return await self.submit(device, key, from_variant(node.point, wish.Value.Value), session, request)
+            value = from_variant(node.point, wish.Value.Value)
+            if value is False and node.is_button and node.user_access(session.caller) & WRITE:
+                return GOOD  # a push button was let go
+            return await self.submit(device, key, value, session, request)
+        if isinstance(node, ApplicationTag) and wish.AttributeId == ua.AttributeIds.Value:
+            return await self._set_tag(node, wish, session.caller)
         flaw, text = (
             (Flaw.READ_ONLY, "only a point's value can be written") if node else (Flaw.UNKNOWN_POINT, "no such node")
         )
         return _status(await self._site.refuse(*_device_and_point(wish.NodeId), None, session.caller, text, flaw))
+
+    async def _set_tag(self, tag: ApplicationTag, wish: ua.WriteValue, caller: Caller) -> int:
+        text = wish.Value.Value.Value
+        if not tag.user_access(caller) & WRITE:
+            return int(_CODES.BadUserAccessDenied)
+        if not isinstance(text, str) or wish.IndexRange:
+            return int(_CODES.BadTypeMismatch)
+        if len(text) > _LONGEST_TAG or (text and not text.isprintable()):
+            return int(_CODES.BadOutOfRange)
+        try:
+            await tag.memory.set_tag(tag.device_name, text)
+        except StorageError:  # the database has reported it
+            return int(_CODES.BadResourceUnavailable)
+        log.info("%s: %s set the ApplicationTag to %r", tag.device_name, caller.user, text)
+        self._on_change(tag.device_name)
+        return GOOD
 
 
 def from_variant(point: Point, variant: ua.Variant) -> object:

@@ -7,21 +7,20 @@ from asyncua.ua import uaerrors
 
 from bridge.outputs.opcua.space.meters import METERS, MetersFolder
 from bridge.outputs.opcua.space.node import NAMESPACE, Ids, Node, Reference
-from bridge.outputs.opcua.space.standard import StandardNodes
+from bridge.outputs.opcua.stack.nodeset import number_of
 
 _DEEPEST = 6
 
 
 class AddressSpace:
-    def __init__(self, standard: StandardNodes, meters: MetersFolder) -> None:
-        self.standard, self._meters = standard, meters
+    def __init__(self, meters: MetersFolder) -> None:
+        self.standard = meters.standard
+        self._meters = meters
 
     def find(self, node_id: ua.NodeId) -> Node | None:
         name = node_id.Identifier
-        if node_id.NamespaceIndex == 0:
-            return self.standard.find(name)
         if node_id.NamespaceIndex != NAMESPACE or not isinstance(name, str):
-            return None
+            return self.standard.find(number_of(node_id))
         node: Node | None = self._meters
         for part in () if name == METERS else name.split(".", _DEEPEST):
             node = node.child(part) if node else None
@@ -43,12 +42,13 @@ class AddressSpace:
         if kinds is None:
             raise uaerrors.BadReferenceTypeIdInvalid
         if not subtypes and not kind.is_null():
-            kinds = frozenset({kind.Identifier})
+            kinds = frozenset({number_of(kind) or 0})
         unwanted = {ua.BrowseDirection.Forward: False, ua.BrowseDirection.Inverse: True}.get(direction)
         child = node.child(name) if name and direction == ua.BrowseDirection.Forward else None
+        is_shortcut = child is not None and child.held_by in kinds and child.browse_name.Name == name
         return (
             (reference, target)
-            for reference in ([Reference(child.held_by, True, child)] if child else _references(node))
+            for reference in ([Reference(child.held_by, True, child)] if child and is_shortcut else _references(node))
             if reference.kind in kinds and reference.forward is not unwanted
             if (target := self._target(reference))
         )

@@ -1,26 +1,15 @@
-"""An alarm flag's condition as a node, for clients that read its state or look for its methods."""
+"""A condition as a node with the mandatory parts of its type, for clients that read its state or seek its methods."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from asyncua import ua
 
-from bridge.outputs.opcua.events.alarms import CONDITION, Alarms
-from bridge.outputs.opcua.space.node import Ids, Member, Property, Reference
+from bridge.outputs.opcua.events.alarms import Alarm, Alarms
+from bridge.outputs.opcua.space.node import Ids, Member, Node, Property, Reference
 from bridge.outputs.opcua.space.points import PointNode
-from bridge.outputs.opcua.space.standard import OPERATOR_METHODS
-
-_PROPERTIES = {
-    "EventId": Ids.ByteString,
-    "EventType": Ids.NodeId,
-    "SourceNode": Ids.NodeId,
-    "SourceName": Ids.String,
-    "Time": Ids.UtcTime,
-    "Message": Ids.LocalizedText,
-    "Severity": Ids.UInt16,
-    "ConditionName": Ids.String,
-    "Retain": Ids.Boolean,
-}
-_STATES = ("EnabledState", "ActiveState", "AckedState")
+from bridge.outputs.opcua.space.standard import OPERATOR_METHODS, StandardNodes
+from bridge.outputs.opcua.stack.nodeset import Declaration
 
 
 class ConditionNode(Member):
@@ -28,16 +17,25 @@ class ConditionNode(Member):
     held_by = Ids.HasCondition
     event_notifier = 0
 
-    def __init__(self, source: PointNode, alarms: Alarms) -> None:
-        super().__init__(source, CONDITION, source.point.description)
-        self.device, self.point, self._alarms = source.device, source.point, alarms
+    def __init__(self, source: Node, alarm: Alarm, alarms: Alarms, types: StandardNodes) -> None:
+        super().__init__(source, alarm.name, alarm.text)
+        self.alarm = alarm
+        self._alarms = alarms
+        self._types = types
 
     def field(self, path: str) -> ua.Variant:
-        return self._alarms.state(self.device.name, self.point).field(path)
+        event = self._alarms.state(self.alarm)
+        if isinstance(self.parent, PointNode):  # a condition at rest sends no event when its meter is lost
+            event = replace(event, more={**event.more, "Quality": ua.StatusCode(self.parent.value().status)})
+        return event.field(path)
 
     def children(self) -> Iterable[Member]:
-        yield from (_Field(self, self, name, kind) for name, kind in _PROPERTIES.items())
-        yield from (_State(self, self, name, Ids.LocalizedText) for name in _STATES)
+        return self.fields_of(self, Ids.AlarmConditionType, "")
+
+    def fields_of(self, parent: Member, declared_as: int, prefix: str) -> Iterable[Member]:
+        for number, declaration in self._types.mandatory_parts(declared_as):
+            if declaration.node_class == ua.NodeClass.Variable:
+                yield _Field(self, parent, prefix + declaration.name, number, declaration)
 
     def references(self) -> Iterable[Reference]:
         yield from super().references()
@@ -47,14 +45,11 @@ class ConditionNode(Member):
 class _Field(Property):
     volatile = True
 
-    def __init__(self, condition: ConditionNode, parent: Member, path: str, data_type: int) -> None:
-        super().__init__(parent, path.rpartition("/")[2], data_type, lambda: condition.field(path))
-        self._condition = condition
-
-
-class _State(_Field):
-    type_definition = Ids.TwoStateVariableType
-    held_by = Ids.HasComponent
+    def __init__(self, condition: ConditionNode, parent: Member, path: str, number: int, declared: Declaration) -> None:
+        super().__init__(parent, declared.name, declared.data_type, lambda: condition.field(path))
+        self.type_definition = declared.type_definition
+        self.held_by = Ids.HasProperty if declared.type_definition == Ids.PropertyType else Ids.HasComponent
+        self._condition, self._path, self._number = condition, path, number
 
     def children(self) -> Iterable[Member]:
-        yield _Field(self._condition, self, f"{self.browse_name.Name}/Id", Ids.Boolean)
+        return self._condition.fields_of(self, self._number, f"{self._path}/")

@@ -1,57 +1,140 @@
-"""`Meters/<device>/<group>`."""
+"""`Meters/<device>/<group>`, and the ways that lead to a meter from the Server and from the DeviceSet."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from asyncua import ua
+from asyncua.ua import uaerrors
 
-from bridge.model import Group, Kind
-from bridge.outputs.opcua.events.alarms import Alarms, is_alarm
+from bridge.faults import FaultKind
+from bridge.model import DIAGNOSTICS, Group, Kind
+from bridge.model.diagnostics import DIAGNOSTICS_GROUP
+from bridge.outputs.opcua.events.alarms import Alarms, flag_alarm, is_alarm
+from bridge.outputs.opcua.events.faults import BRIDGE, fault_alarm, named_fault_alarm
+from bridge.outputs.opcua.space.companion_types import DEVICE_SET
 from bridge.outputs.opcua.space.conditions import ConditionNode
+from bridge.outputs.opcua.space.devices import DEVICE, DeviceView
 from bridge.outputs.opcua.space.logged import LoggedPoints
-from bridge.outputs.opcua.space.node import HISTORY, NAMESPACE, READ, Ids, Member, Node, Reference
+from bridge.outputs.opcua.space.node import HISTORY, NAMESPACE, READ, Ids, Member, Node, Property, Reference
 from bridge.outputs.opcua.space.points import METHOD_SUFFIX, ActionMethod, PointNode
+from bridge.outputs.opcua.space.standard import StandardNodes
+from bridge.outputs.opcua.stack.nodeset import NodeSet
 from bridge.runtime import Device, Site
 
 METERS = "Meters"
 """No device's name has a capital, so this and the names of properties cannot clash with a point."""
+_ALARMS, _ONLINE = "Alarms", "online"
 
 
 class MetersFolder(Node):
     type_definition = Ids.FolderType
     event_notifier = READ | HISTORY
 
-    def __init__(self, site: Site, alarms: Alarms, logged: LoggedPoints) -> None:
+    def __init__(
+        self,
+        site: Site,
+        alarms: Alarms,
+        logged: LoggedPoints,
+        nodeset: NodeSet,
+        values: Mapping[int, Callable[[], ua.Variant]],
+    ) -> None:
         super().__init__(ua.NodeId(METERS, NAMESPACE), ua.QualifiedName(METERS, NAMESPACE), "The meters of this site")
-        self.site, self.alarms, self.logged = site, alarms, logged
+        self.site = site
+        self.alarms = alarms
+        self.logged = logged
+        outward: dict[int, Callable[[], Iterable[Reference]]] = {
+            Ids.ObjectsFolder: lambda: [Reference(Ids.Organizes, True, self)],
+            Ids.Server: self._notifiers,
+            DEVICE_SET: lambda: (Reference(Ids.HasComponent, True, meter.view) for meter in self._meters()),
+        }
+        self.standard = StandardNodes(nodeset, values, outward)
 
     def child(self, name: str) -> Node | None:
-        device = self.site.devices.get(name)
-        return DeviceNode(self, device) if device else None
+        if device := self.site.devices.get(name):
+            return DeviceNode(self, device)
+        return Notifier(self, BRIDGE, "Reports the faults that are not a meter's") if name == BRIDGE else None
 
     def references(self) -> Iterable[Reference]:
         yield Reference(Ids.Organizes, False, Ids.ObjectsFolder)
-        for device in list(self.site.devices.values()):
-            yield Reference(Ids.Organizes, True, DeviceNode(self, device))
+        yield from (Reference(Ids.Organizes, True, meter) for meter in self._meters())
+
+    def _meters(self) -> Iterable["DeviceNode"]:
+        return (DeviceNode(self, device) for device in list(self.site.devices.values()))
+
+    def _notifiers(self) -> Iterable[Reference]:
+        nodes = (self.child(name) for name in [BRIDGE, *self.site.devices])
+        return (Reference(Ids.HasNotifier, True, node) for node in nodes if node)
 
 
-class DeviceNode(Node):
+class Notifier(Node):
+    """A meter or the bridge, as the source of events and of the conditions for its faults."""
+
     type_definition = Ids.BaseObjectType
-    held_by = Ids.Organizes
+    held_by = Ids.HasNotifier
     event_notifier = READ | HISTORY
 
-    def __init__(self, meters: MetersFolder, device: Device) -> None:
-        name = ua.QualifiedName(device.name, NAMESPACE)
-        super().__init__(ua.NodeId(device.name, NAMESPACE), name, f"{device.model.maker} {device.model.title}".strip())
-        self.meters, self.device = meters, device
+    def __init__(self, meters: MetersFolder, name: str, text: str) -> None:
+        super().__init__(ua.NodeId(name, NAMESPACE), ua.QualifiedName(name, NAMESPACE), text)
+        self.meters = meters
+        self.name = name
 
     def child(self, name: str) -> Node | None:
-        group = self.device.groups.get(name)
-        return GroupNode(self, group) if group else None
+        alarm = named_fault_alarm(self.name, name)
+        return ConditionNode(self, alarm, self.meters.alarms, self.meters.standard) if alarm else None
+
+    def references(self) -> Iterable[Reference]:
+        yield Reference(Ids.HasNotifier, False, Ids.Server)
+        always = [] if self.name == BRIDGE else [fault_alarm(self.name, FaultKind.METER_OFFLINE)]
+        alarms = (*always, *self.meters.alarms.known(self.name))
+        for name in dict.fromkeys(alarm.name for alarm in alarms if alarm.point is None):
+            if condition := self.child(name):
+                yield Reference(Ids.HasCondition, True, condition)
+
+
+class DeviceNode(Notifier):
+    held_by = Ids.Organizes
+
+    def __init__(self, meters: MetersFolder, device: Device) -> None:
+        super().__init__(meters, device.name, f"{device.model.maker} {device.model.title}".strip())
+        self.device = device
+
+    @property
+    def view(self) -> DeviceView:
+        return DeviceView(self, self.device, self.meters.alarms.memory)
+
+    def child(self, name: str) -> Node | None:
+        if group := self.device.groups.get(name):
+            return GroupNode(self, group)
+        if name == DIAGNOSTICS:  # its counters are off
+            return GroupNode(self, Group(DIAGNOSTICS, {}, description=DIAGNOSTICS_GROUP.description))
+        return self.view if name == DEVICE else AlarmFlags(self) if name == _ALARMS else super().child(name)
 
     def references(self) -> Iterable[Reference]:
         yield Reference(Ids.Organizes, False, self.meters)
-        for group in self.device.groups.values():
-            yield Reference(Ids.HasComponent, True, GroupNode(self, group))
+        for group in filter(None, map(self.child, dict.fromkeys([*self.device.groups, DIAGNOSTICS]))):
+            yield Reference(Ids.HasComponent, True, group)
+        if any(map(is_alarm, self.device.points.values())):
+            yield Reference(Ids.HasNotifier, True, AlarmFlags(self))
+        yield from super().references()
+
+
+class AlarmFlags(Member):
+    """Leads alarm clients to a meter's flags, which would otherwise stand among its groups."""
+
+    type_definition = Ids.FolderType
+    held_by = Ids.HasNotifier
+    event_notifier = READ | HISTORY
+
+    def __init__(self, meter: DeviceNode) -> None:
+        super().__init__(meter, _ALARMS, "The meter's alarm flags")
+        self.name = meter.name
+        self._meter = meter
+
+    def references(self) -> Iterable[Reference]:
+        yield from super().references()
+        device = self._meter.device
+        for point in filter(is_alarm, device.points.values()):
+            if flag := GroupNode(self._meter, device.groups[point.group]).child(point.name):
+                yield Reference(Ids.HasEventSource, True, flag)
 
 
 class GroupNode(Member):
@@ -60,17 +143,40 @@ class GroupNode(Member):
 
     def __init__(self, parent: DeviceNode, group: Group) -> None:
         super().__init__(parent, group.name, group.description)
-        self.device, self._group, self._meters = parent.device, group, parent.meters
+        self.device = parent.device
+        self._group = group
+        self._meter = parent
 
     def child(self, name: str) -> Member | None:
+        meters = self._meter.meters
         if point := self._group.points.get(name):
-            node = PointNode(self, self.device, point, self._meters.logged)
+            node = PointNode(self, self.device, point, meters.logged)
             if is_alarm(point):
-                node.condition = ConditionNode(node, self._meters.alarms)
+                node.condition = ConditionNode(
+                    node, flag_alarm(self.device.name, point), meters.alarms, meters.standard
+                )
+                node.notifier = AlarmFlags(self._meter)
             return node
+        if (self._group.name, name) == (DIAGNOSTICS, _ONLINE):
+            return _Online(self)
         point = self._group.points.get(name.removesuffix(METHOD_SUFFIX))
         return ActionMethod(self, self.device, point) if point and point.kind is Kind.ACTION else None
 
     def children(self) -> Iterable[Member]:
-        names = [*self._group.points, *(name + METHOD_SUFFIX for name in self._group.points)]
+        names = dict.fromkeys([*self._group.points, _ONLINE, *(name + METHOD_SUFFIX for name in self._group.points)])
         return (child for name in names if (child := self.child(name)))
+
+
+class _Online(Property):
+    type_definition = Ids.BaseDataVariableType
+    held_by = Ids.HasComponent
+
+    def __init__(self, group: GroupNode) -> None:
+        super().__init__(group, _ONLINE, Ids.Boolean, self._is_online, namespace=NAMESPACE)
+        self._text = "Whether the meter answers"
+        self._device = group.device
+
+    def _is_online(self) -> bool:
+        if self._device.online is None:
+            raise uaerrors.BadWaitingForInitialData
+        return self._device.online

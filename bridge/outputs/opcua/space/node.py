@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from asyncua import ua
 
 from bridge.model import Caller
-from bridge.outputs.opcua.space.values import GOOD, Reading, failed
+from bridge.outputs.opcua.space.values import GOOD, AttributeValue, failed
+from bridge.outputs.opcua.stack.nodeset import node_id_of
 
 NAMESPACE_URI = "urn:meterbridge:points"
-NAMESPACE = 2
+NAMESPACE, DI, IA, ECM = 2, 3, 4, 5
 READ, WRITE, HISTORY = 1, 2, 4
 """Bits of AccessLevel. EventNotifier uses the first and the last in the same sense."""
 
@@ -32,6 +33,7 @@ _ATTRIBUTES = {
     _A.ValueRank: ("value_rank", _T.Int32),
     _A.ArrayDimensions: ("dimensions", _T.UInt32),
     _A.AccessLevel: ("access", _T.Byte),
+    _A.AccessLevelEx: ("access", _T.UInt32),
     _A.UserAccessLevel: ("user_access", _T.Byte),
     _A.MinimumSamplingInterval: ("sampling_interval", _T.Double),
     _A.Historizing: ("historizing", _T.Boolean),
@@ -45,7 +47,7 @@ class Reference(NamedTuple):
     kind: int
     forward: bool
     target: "Node | int"
-    """A number stands for a standard node."""
+    """A number stands for a node of the NodeSet."""
 
 
 class Node:
@@ -63,7 +65,9 @@ class Node:
     """Its value changes with no sample to announce it."""
 
     def __init__(self, node_id: ua.NodeId, name: ua.QualifiedName, text: str | None = None) -> None:
-        self.id, self.browse_name, self._text = node_id, name, text
+        self.id = node_id
+        self.browse_name = name
+        self._text = text
 
     @property
     def display_name(self) -> ua.LocalizedText:
@@ -81,17 +85,17 @@ class Node:
         """The node whose NodeId is this one's, a dot and the name."""
         return None
 
-    def value(self) -> Reading:
+    def value(self) -> AttributeValue:
         return failed(ua.StatusCodes.BadAttributeIdInvalid)
 
-    def read(self, attribute: int, caller: Caller) -> Reading:
+    def read(self, attribute: int, caller: Caller) -> AttributeValue:
         if attribute == _A.Value:
             return self.value()
         member, kind = _ATTRIBUTES.get(attribute, ("", None))
         value = getattr(self, member, None)
         if value is None:
             return failed(ua.StatusCodes.BadAttributeIdInvalid)
-        return Reading(ua.Variant(value(caller) if callable(value) else value, kind), GOOD, None)
+        return AttributeValue(ua.Variant(value(caller) if callable(value) else value, kind), GOOD, None)
 
 
 class Member(Node):
@@ -114,19 +118,36 @@ class Member(Node):
 
 
 class Property(Member):
-    """A read-only variable with a standard name."""
+    """A variable with a standard name, by default read-only."""
 
     node_class = ua.NodeClass.Variable
     type_definition = Ids.PropertyType
     held_by = Ids.HasProperty
-    access = user_access = READ
+    access = READ
     sampling_interval = 0.0
     historizing = False
 
-    def __init__(self, parent: Node, name: str, data_type: int, get: Callable[[], Any], *, array: bool = False) -> None:
-        super().__init__(parent, name, namespace=0)
-        self.data_type, self._get = ua.NodeId(data_type), get
+    def __init__(
+        self,
+        parent: Node,
+        name: str,
+        data_type: int,
+        get: Callable[[], Any],
+        *,
+        array: bool = False,
+        namespace: int = 0,
+    ) -> None:
+        """`get` may raise a status."""
+        super().__init__(parent, name, namespace=namespace)
+        self.data_type = node_id_of(data_type)
+        self._get = get
         self.value_rank, self.dimensions = (1, [0]) if array else (-1, [])
 
-    def value(self) -> Reading:
-        return Reading(ua.Variant(self._get()), GOOD, time.time())
+    def user_access(self, caller: Caller) -> int:
+        return self.access
+
+    def value(self) -> AttributeValue:
+        try:
+            return AttributeValue(ua.Variant(self._get()), GOOD, time.time())
+        except ua.UaStatusCodeError as error:
+            return AttributeValue(None, error.code, time.time())

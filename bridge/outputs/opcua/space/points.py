@@ -7,11 +7,11 @@ from asyncua import ua
 
 from bridge.model import Caller, Kind, Point, PointType
 from bridge.outputs.opcua.space.logged import LoggedPoints
-from bridge.outputs.opcua.space.node import HISTORY, READ, WRITE, Ids, Member, Node, Property
+from bridge.outputs.opcua.space.node import HISTORY, READ, WRITE, Ids, Member, Node, Property, Reference
 from bridge.outputs.opcua.space.units import engineering_units
-from bridge.outputs.opcua.space.values import GOOD, Reading, encoder, states, value_and_status, variant_type
+from bridge.outputs.opcua.space.values import GOOD, AttributeValue, encoder, states, value_and_status, variant_type
 from bridge.runtime import Device
-from bridge.runtime.polls import WATCHED_PERIOD
+from bridge.runtime.polling.polls import WATCHED_PERIOD
 
 METHOD_SUFFIX = "()"
 _UNBOUNDED = {
@@ -21,19 +21,12 @@ _UNBOUNDED = {
 }
 
 
-class PointNode(Member):
+class SampledNode(Member):
+    """A variable whose value comes from the samples of the group that `point` is in."""
+
     node_class = ua.NodeClass.Variable
-    condition: Member | None = None
-
-    def __init__(self, parent: Node, device: Device, point: Point, logged: LoggedPoints) -> None:
-        super().__init__(parent, point.name, point.description)
-        self.device, self.point, self._logged = device, point, logged
-        self.type_definition = _variable_type(point)
-        self.value_rank, self.dimensions = (1, [point.length or 0]) if point.type is PointType.ARRAY else (-1, [])
-
-    @property
-    def data_type(self) -> ua.NodeId:
-        return ua.NodeId(int(variant_type(self.point)))
+    device: Device
+    point: Point
 
     @property
     def sampling_interval(self) -> float:
@@ -43,31 +36,49 @@ class PointNode(Member):
     def on_demand(self) -> bool:
         return self.point.readable and self.device.periods.get(self.point.group) is None
 
+
+class PointNode(SampledNode):
+    condition: Member | None = None
+    notifier: Node | None = None
+    """What reports the events of its condition."""
+
+    def __init__(self, parent: Node, device: Device, point: Point, logged: LoggedPoints) -> None:
+        super().__init__(parent, point.name, point.description)
+        self.device = device
+        self.point = point
+        self._logged = logged
+        self.type_definition = _variable_type(point)
+        self.value_rank, self.dimensions = (1, [point.length or 0]) if point.type is PointType.ARRAY else (-1, [])
+
+    @property
+    def data_type(self) -> ua.NodeId:
+        return ua.NodeId(int(variant_type(self.point)))
+
     @property
     def historizing(self) -> bool:
         return self._logged.has_history(self.device, self.point)
 
     @property
     def access(self) -> int:
-        readable = self.point.readable or self._is_button
+        readable = self.point.readable or self.is_button
         return READ * readable | WRITE * (self.point.write in self.device.allow) | HISTORY * self.historizing
 
     @property
-    def _is_button(self) -> bool:
+    def is_button(self) -> bool:
         """It reads as false, because many SCADA systems will not write to a tag that is not good."""
         return self.point.kind is Kind.ACTION and self.point.type is PointType.BOOL
 
     def user_access(self, caller: Caller) -> int:
         return self.access if self.point.write in caller.allow else self.access & ~WRITE
 
-    def value(self) -> Reading:
+    def value(self) -> AttributeValue:
         point = self.point
         if point.readable:
             sample = self.device.sample(point.group)
-            return Reading(*value_and_status(sample, point), sample.time, encoder(point))
-        if self._is_button:
-            return Reading(False, GOOD, time.time(), encoder(point))
-        return Reading(None, ua.StatusCodes.BadNotReadable, time.time())
+            return AttributeValue(*value_and_status(sample, point), sample.time, encoder(point))
+        if self.is_button:
+            return AttributeValue(False, GOOD, time.time(), encoder(point))
+        return AttributeValue(None, ua.StatusCodes.BadNotReadable, time.time())
 
     def children(self) -> Iterable[Member]:
         point = self.point
@@ -80,13 +91,19 @@ class PointNode(Member):
         elif self.condition:
             yield self.condition
 
+    def references(self) -> Iterable[Reference]:
+        yield from super().references()
+        if self.notifier:
+            yield Reference(Ids.HasEventSource, False, self.notifier)
+
 
 class ActionMethod(Member):
     node_class = ua.NodeClass.Method
 
     def __init__(self, parent: Node, device: Device, point: Point) -> None:
         super().__init__(parent, point.name + METHOD_SUFFIX, point.description)
-        self.device, self.point = device, point
+        self.device = device
+        self.point = point
         self.executable = point.write in device.allow
         self.takes_value = point.type is not PointType.BOOL
 

@@ -9,14 +9,19 @@ from asyncua import ua
 
 from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.security.gate import PRODUCT_URI, Gate
-from bridge.outputs.opcua.space.node import NAMESPACE_URI, Ids
+from bridge.outputs.opcua.space.companion_types import NAMESPACES
+from bridge.outputs.opcua.space.node import Ids
 from bridge.runtime import Site
 
 _T = ua.VariantType
 _HEALTHY, _DEGRADED = 255, 199
+_PROFILES = (
+    "StandardUA2017", "Methods", "StandardEventSubscription", "AddressSpaceNotifier", "ACAddressSpaceInstance",
+    "HistoricalRawData", "HistoricalDataAtTime", "AggregateHistorical", "BaseHistoricalEvent", "ReverseConnect",
+)  # fmt: skip
 _CAPABILITIES = {
     "LocaleIdArray": (["en"], _T.String),
-    "ServerProfileArray": ([], _T.String),
+    "ServerProfileArray": ([f"http://opcfoundation.org/UA-Profile/Server/{name}" for name in _PROFILES], _T.String),
     "SoftwareCertificates": ([], _T.ExtensionObject),
     "ConformanceUnits": ([], _T.QualifiedName),
     "MinSupportedSampleRate": (0.0, _T.Double),
@@ -45,9 +50,6 @@ _LIMITS = {
     "OperationLimits_MaxNodesPerMethodCall": limits.WRITES,
     "OperationLimits_MaxNodesPerHistoryReadData": limits.HISTORY_NODES,
     "OperationLimits_MaxNodesPerHistoryReadEvents": limits.HISTORY_NODES,
-    "OperationLimits_MaxNodesPerHistoryUpdateData": 0,
-    "OperationLimits_MaxNodesPerHistoryUpdateEvents": 0,
-    "OperationLimits_MaxNodesPerNodeManagement": 0,
 }
 _HISTORY_CHANGES = (
     "InsertData", "ReplaceData", "UpdateData", "DeleteRaw", "DeleteAtTime",
@@ -64,7 +66,8 @@ def server_values(site: Site, gate: Gate) -> dict[int, Callable[[], ua.Variant]]
         return ua.Variant(ua.ServerStatusDataType(started, datetime.now(UTC), ua.ServerState.Running, build))
 
     def namespaces() -> ua.Variant:
-        return ua.Variant(["http://opcfoundation.org/UA/", gate.identity.application_uri, NAMESPACE_URI])
+        further = (namespace.uri for namespace in NAMESPACES.values())
+        return ua.Variant(["http://opcfoundation.org/UA/", gate.identity.application_uri, *further])
 
     fixed = _fixed_values(started, build)
     return {getattr(Ids, name): partial(ua.Variant, *value) for name, value in fixed.items()} | {
@@ -93,6 +96,8 @@ def _fixed_values(started: datetime, build: ua.BuildInfo) -> dict[str, tuple[obj
         "Server_ServerStatus_ShutdownReason": (ua.LocalizedText(), _T.LocalizedText),
         "Server_ServerStatus_BuildInfo": (build, _T.ExtensionObject),
         **{f"Server_ServerStatus_BuildInfo_{name}": (getattr(build, name), None) for name in build_fields},
+        "OPCUANamespaceMetadata_IsNamespaceSubset": (True, _T.Boolean),
+        "OPCUANamespaceMetadata_StaticStringNodeIdPattern": ("", _T.String),
         "Server_Auditing": (False, _T.Boolean),
         "Server_ServerDiagnostics_EnabledFlag": (False, _T.Boolean),
         "Server_ServerRedundancy_RedundancySupport": (ua.RedundancySupport.None_, _T.Int32),

@@ -1,4 +1,4 @@
-"""Namespace 0: the standard types, and the Server object with this server's values."""
+"""The nodes of the NodeSet: the standard types, and the Server object with this server's values."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -7,17 +7,23 @@ from typing import Any
 from asyncua import ua
 
 from bridge.model import Caller, WriteClass
+from bridge.outputs.opcua.history.aggregates import AGGREGATES
+from bridge.outputs.opcua.space.companion_types import DEFINITIONS, DEVICE_SET, declare_companion_types
 from bridge.outputs.opcua.space.node import HISTORY, READ, Ids, Node, Reference
-from bridge.outputs.opcua.space.values import GOOD, Reading
-from bridge.outputs.opcua.stack.nodeset import NodeSet
+from bridge.outputs.opcua.space.values import GOOD, AttributeValue
+from bridge.outputs.opcua.stack.codec import decode_variant
+from bridge.outputs.opcua.stack.definitions import standard_definition
+from bridge.outputs.opcua.stack.nodeset import Declaration, NodeSet, node_id_of, number_of
 
 REFRESH_METHODS = (Ids.ConditionType_ConditionRefresh, Ids.ConditionType_ConditionRefresh2)
-OPERATOR_METHODS = (Ids.AcknowledgeableConditionType_Acknowledge, Ids.ConditionType_AddComment)
+SWITCH_METHODS = (Ids.ConditionType_Enable, Ids.ConditionType_Disable)
+OPERATOR_METHODS = (Ids.AcknowledgeableConditionType_Acknowledge, Ids.ConditionType_AddComment, *SWITCH_METHODS)
 SERVER_METHODS = (Ids.Server_GetMonitoredItems, Ids.Server_ResendData)
 _SERVER_PARTS = {
     *SERVER_METHODS,
     Ids.Server_ServerArray,
     Ids.Server_NamespaceArray,
+    Ids.Server_Namespaces,
     Ids.Server_ServerStatus,
     Ids.Server_ServiceLevel,
     Ids.Server_Auditing,
@@ -26,19 +32,19 @@ _SERVER_PARTS = {
     Ids.Server_VendorServerInfo,
     Ids.Server_ServerRedundancy,
 }
-"""The optional parts of the Server object are not implemented, so it does not show them."""
-_ROLES = (Ids.HasComponent, True, Ids.Server_ServerCapabilities_RoleSet)
+"""The other parts of the Server object are optional and not implemented, so it does not show them."""
+_NOT_SERVED = (
+    Ids.Server_ServerCapabilities_RoleSet,
+    Ids.OPCUANamespaceMetadata_DefaultRolePermissions,
+    Ids.OPCUANamespaceMetadata_DefaultUserRolePermissions,
+    Ids.OPCUANamespaceMetadata_DefaultAccessRestrictions,
+    Ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerHistoryUpdateData,
+    Ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerHistoryUpdateEvents,
+    Ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerNodeManagement,
+)
 _DIAGNOSTICS = {number for name, number in vars(Ids).items() if name.startswith("Server_ServerDiagnostics_")}
 """They are switched off, and a null that counts as good upsets strict clients."""
-_COPIED = {
-    "IsAbstract": "is_abstract",
-    "Symmetric": "symmetric",
-    "InverseName": "inverse_name",
-    "DataType": "data_type",
-    "ValueRank": "value_rank",
-    "MinimumSamplingInterval": "sampling_interval",
-    "Historizing": "historizing",
-}
+_PARTS = (Ids.HasComponent, Ids.HasProperty)
 
 
 def may_acknowledge(caller: Caller) -> bool:
@@ -46,68 +52,120 @@ def may_acknowledge(caller: Caller) -> bool:
 
 
 class StandardNodes:
-    def __init__(self, nodeset: NodeSet, values: Mapping[int, Callable[[], ua.Variant]], meters: Node) -> None:
-        self.nodeset, self.values, self.meters = nodeset, values, meters
+    def __init__(
+        self,
+        nodeset: NodeSet,
+        values: Mapping[int, Callable[[], ua.Variant]],
+        outward: Mapping[int, Callable[[], Iterable[Reference]]],
+    ) -> None:
+        """`outward` gives the references that lead from a node of the NodeSet to the site's nodes."""
+        self.nodeset = nodeset
+        self.values = values
+        self.outward = outward
         self._families: dict[int, frozenset[int]] = {}
-        nodeset.links[Ids.Server] = {
-            link: None for link in nodeset.links[Ids.Server] if not link[1] or link[2] in _SERVER_PARTS
-        }
-        nodeset.links[Ids.Server_ServerCapabilities].pop(_ROLES, None)
+        self._parts: dict[int, dict[str, int]] = {}
+        if DEVICE_SET not in nodeset.nodes:
+            _fit_to_this_server(nodeset)
 
-    def find(self, number: object) -> "StandardNode | None":
-        item = self.nodeset.nodes.get(number) if isinstance(number, int) else None
-        return StandardNode(self, item) if item else None
+    def find(self, number: int | None) -> "StandardNode | None":
+        declaration = self.nodeset.nodes.get(number or 0)
+        return StandardNode(self, number, declaration) if number and declaration else None
 
     def family(self, number: int) -> frozenset[int]:
-        """A standard type and all its subtypes."""
+        """A type and all its subtypes."""
         if number not in self._families:
-            links = self.nodeset.links[number]
-            subtypes = (self.family(target) for kind, forward, target in links if forward and kind == Ids.HasSubtype)
+            subtypes = map(self.family, self.nodeset.targets(number, Ids.HasSubtype))
             self._families[number] = frozenset({number}).union(*subtypes)
         return self._families[number]
 
     def family_of(self, node_id: ua.NodeId, root: int) -> frozenset[int] | None:
         """The family of what a client named, if that is the root type or one of its subtypes."""
-        known = node_id.NamespaceIndex == 0 and node_id.Identifier in self.family(root)
-        return self.family(node_id.Identifier) if known else None
+        number = number_of(node_id)
+        return self.family(number) if number is not None and number in self.family(root) else None
+
+    def parts(self, number: int) -> dict[str, int]:
+        """The components and properties that a node declares, inherits or has by its type, by their names."""
+        if number not in self._parts:
+            nodeset, found = self.nodeset, dict[str, int]()
+            for base in (
+                *nodeset.targets(number, Ids.HasSubtype, forward=False),
+                nodeset.nodes[number].type_definition,
+            ):
+                found |= self.parts(base) if base else {}
+            self._parts[number] = found | {nodeset.nodes[part].name: part for part in nodeset.targets(number, *_PARTS)}
+        return self._parts[number]
+
+    def mandatory_parts(self, number: int) -> list[tuple[int, Declaration]]:
+        rules = ((part, self.nodeset.targets(part, Ids.HasModellingRule)) for part in self.parts(number).values())
+        return [(part, self.nodeset.nodes[part]) for part, rule in rules if rule == [Ids.ModellingRule_Mandatory]]
+
+
+def _fit_to_this_server(nodeset: NodeSet) -> None:
+    for number in _NOT_SERVED:
+        nodeset.remove(number)
+    for folder in (Ids.Server_ServerCapabilities_AggregateFunctions, Ids.HistoryServerCapabilities_AggregateFunctions):
+        for aggregate in AGGREGATES:
+            nodeset.link(folder, Ids.Organizes, aggregate)
+    declare_companion_types(nodeset)
 
 
 class StandardNode(Node):
-    def __init__(self, nodes: StandardNodes, item: ua.AddNodesItem) -> None:
-        self._nodes, self._attributes = nodes, item.NodeAttributes
-        super().__init__(item.RequestedNewNodeId, item.BrowseName, self._attributes.Description.Text)
-        self._number: int = self.id.Identifier
-        self.node_class, self.type_definition = item.NodeClass, item.TypeDefinition.Identifier
-        self.volatile = self._number in nodes.values
-        vars(self).update({member: getattr(self._attributes, name, None) for name, member in _COPIED.items()})
-        vars(self).update(self._own_attributes())
+    def __init__(self, nodes: StandardNodes, number: int, declaration: Declaration) -> None:
+        name = ua.QualifiedName(declaration.name, declaration.name_namespace)
+        super().__init__(node_id_of(number), name, declaration.description)
+        self._nodes = nodes
+        self._number = number
+        self._declaration = declaration
+        self.node_class = declaration.node_class
+        self.type_definition = declaration.type_definition
+        self.volatile = number in nodes.values
+        vars(self).update(self._attributes_of_class())
 
-    def _own_attributes(self) -> dict[str, Any]:
-        """Where the generated nodes promise more than this server does."""
+    def _attributes_of_class(self) -> dict[str, Any]:
+        declared, number = self._declaration, self._number
+        abstract = {"is_abstract": declared.is_abstract}
+        shape = {
+            "data_type": node_id_of(declared.data_type),
+            "value_rank": declared.value_rank,
+            "dimensions": list(declared.dimensions),
+        }
         match self.node_class:
             case ua.NodeClass.Object:
-                return {"event_notifier": READ | HISTORY if self._number == Ids.Server else 0}
+                return {"event_notifier": READ | HISTORY if number == Ids.Server else 0}
             case ua.NodeClass.Variable:
-                return {"access": READ, "user_access": READ, "dimensions": self._attributes.ArrayDimensions or []}
-            case ua.NodeClass.Method if self._number in OPERATOR_METHODS:
+                access = {"access": READ, "user_access": READ, "historizing": False}
+                return {**shape, **access, "sampling_interval": declared.sampling_interval}
+            case ua.NodeClass.VariableType:
+                return {**shape, **abstract}
+            case ua.NodeClass.ReferenceType:
+                inverse = ua.LocalizedText(declared.inverse_name)
+                return {**abstract, "symmetric": declared.symmetric, "inverse_name": inverse}
+            case ua.NodeClass.Method if number in OPERATOR_METHODS:
                 return {"executable": True, "user_executable": may_acknowledge}
             case ua.NodeClass.Method:
-                is_served = self._number in REFRESH_METHODS + SERVER_METHODS
-                return dict.fromkeys(("executable", "user_executable"), is_served)
-            case ua.NodeClass.DataType if isinstance(self._attributes.DataTypeDefinition, ua.DataTypeDefinition):
-                return {"definition": self._attributes.DataTypeDefinition}
-        return {}
+                return dict.fromkeys(("executable", "user_executable"), number in REFRESH_METHODS + SERVER_METHODS)
+        return abstract
+
+    @property
+    def definition(self) -> ua.DataTypeDefinition | None:
+        supertypes = self._nodes.nodeset.targets(self._number, Ids.HasSubtype, forward=False)
+        if self.node_class != ua.NodeClass.DataType or not supertypes:
+            return None
+        return DEFINITIONS.get(self._number) or standard_definition(self._number, supertypes[0])
 
     def references(self) -> Iterable[Reference]:
-        links = self._nodes.nodeset.links[self._number]
-        yield from (Reference(*link) for link in links if link[0] != Ids.HasTypeDefinition)
-        if self._number == Ids.ObjectsFolder:
-            yield Reference(Ids.Organizes, True, self._nodes.meters)
+        for kind, forward, target in self._nodes.nodeset.links(self._number):
+            is_hidden = self._number == Ids.Server and forward and target not in _SERVER_PARTS
+            if kind != Ids.HasTypeDefinition and not is_hidden:
+                yield Reference(kind, forward, target)
+        if outward := self._nodes.outward.get(self._number):
+            yield from outward()
 
-    def value(self) -> Reading:
-        if not hasattr(self._attributes, "Value"):
+    def value(self) -> AttributeValue:
+        if self.node_class not in (ua.NodeClass.Variable, ua.NodeClass.VariableType):
             return super().value()
-        if not self.volatile and self._number in _DIAGNOSTICS:
-            return Reading(None, ua.StatusCodes.BadNotReadable, time.time())
-        variant = ua.Variant(self._nodes.values[self._number]() if self.volatile else self._attributes.Value)
-        return Reading(variant, GOOD, time.time())
+        if self.volatile:
+            return AttributeValue(self._nodes.values[self._number](), GOOD, time.time())
+        if self._number in _DIAGNOSTICS:
+            return AttributeValue(None, ua.StatusCodes.BadNotReadable, time.time())
+        return AttributeValue(decode_variant(self._declaration.value), GOOD, time.time())

@@ -18,6 +18,7 @@ _UNITS = {
     "s": ("SEC", "second"),
     "min": ("MIN", "minute"),
     "h": ("HUR", "hour"),
+    "Wh": ("WHR", "watt hour"),
     "kWh": ("KWH", "kilowatt hour"),
     "kvarh": ("K3", "kilovar hour"),
     "kVAh": ("C79", "kilovolt-ampere hour"),

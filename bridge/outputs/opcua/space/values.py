@@ -39,6 +39,7 @@ _VARIANT_TYPES = {
 _HAS_VALUE, _HAS_STATUS, _HAS_SOURCE_TIME, _HAS_SERVER_TIME = 1, 2, 4, 8
 _UNIX_EPOCH_TICKS = 116_444_736_000_000_000
 _STATUS, _TICKS, _DOUBLE = struct.Struct("<I"), struct.Struct("<q"), struct.Struct("<Bd")
+_UNFIT = (ua.UaError, ValueError, OverflowError, struct.error)
 _INDEX_RANGE = re.compile(r"([0-9]{1,9})(?::([0-9]{1,9}))?")
 
 Encoder = Callable[[Any], bytes]
@@ -52,7 +53,7 @@ class Stamps(NamedTuple):
     data: bytes
 
 
-class Reading(NamedTuple):
+class AttributeValue(NamedTuple):
     value: Any
     status: int
     time: float | None
@@ -60,8 +61,8 @@ class Reading(NamedTuple):
     encode: Encoder = encode_variant
 
 
-def failed(status: int) -> Reading:
-    return Reading(None, status, None)
+def failed(status: int) -> AttributeValue:
+    return AttributeValue(None, status, None)
 
 
 def variant_type(point: Point) -> ua.VariantType:
@@ -134,18 +135,14 @@ def data_value(value: Any, status: int, times: Stamps, encode: Encoder) -> bytes
     if value is not None:
         try:
             mask, variant = mask | _HAS_VALUE, encode(value)
-        except (
-            ua.UaError,
-            ValueError,
-            struct.error,
-        ):  # such as a uint64 beyond Int64; one point must not spoil a whole message
+        except _UNFIT:  # such as a uint64 beyond Int64; one point must not spoil a whole message
             status = _CODES.BadOutOfRange
     if status:
         return _MASKS[mask | _HAS_STATUS] + variant + _STATUS.pack(status) + times.data
     return _MASKS[mask] + variant + times.data
 
 
-def encode_reading(reading: Reading, wanted: ua.TimestampsToReturn, server_time: float) -> bytes:
+def encode_reading(reading: AttributeValue, wanted: ua.TimestampsToReturn, server_time: float) -> bytes:
     return data_value(reading.value, reading.status, stamps(wanted, reading.time, server_time), reading.encode)
 
 

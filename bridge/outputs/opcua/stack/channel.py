@@ -6,7 +6,7 @@ import itertools
 import struct
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Any
+from typing import Any, Protocol
 
 from asyncua import ua
 from asyncua.common.connection import SecureConnection, TransportLimits
@@ -16,9 +16,9 @@ from cryptography.exceptions import InvalidSignature
 
 from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.durations import revise
-from bridge.outputs.opcua.stack.codec import Buffer, encode
+from bridge.outputs.opcua.stack.codec import Buffer, decode_structure, encode
 
-_HEADER = struct.Struct("<3scI")
+HEADER = struct.Struct("<3scI")
 _SMALLEST_CHUNK = 8192
 _CHUNK_OVERHEAD = 128
 _TOKEN_GRACE = 1.25
@@ -26,19 +26,33 @@ _CHUNKS = limits.MESSAGE // (_SMALLEST_CHUNK - _CHUNK_OVERHEAD) + 1
 _channel_ids = itertools.count(1)
 
 
+class Doorkeeper(Protocol):
+    def policy_factories(self) -> list[Any]: ...
+
+    def screen(self, channel: "Channel", header: ua.AsymmetricAlgorithmHeader) -> None:
+        """Sees what a client sends in the clear when it opens a channel, and raises a status to refuse it."""
+
+    def refuse_mode(self, channel: "Channel", mode: ua.MessageSecurityMode) -> None:
+        """Hears of a security mode that is not offered."""
+
+    def admit(self, channel: "Channel") -> None:
+        """Sees the channel whenever its client has proved who it is, and raises a status to refuse it."""
+
+
 class Channel:
+    """A secure channel: it turns a client's bytes into requests, and responses into bytes."""
+
     def __init__(
-        self,
-        reader: asyncio.StreamReader,
-        writer: asyncio.StreamWriter,
-        policy_factories: Callable[[], list[Any]],
-        admit: Callable[["Channel"], None],
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, doorkeeper: Doorkeeper, head: bytes = b""
     ) -> None:
-        """`admit` sees the channel whenever its client has proved who it is, and raises a status to refuse it."""
-        self._reader, self._writer, self._admit = reader, writer, admit
+        """`head` is the header of the first message, if that has been read already."""
+        self._reader = reader
+        self._writer = writer
+        self._doorkeeper = doorkeeper
+        self._head = head
         self._limits = TransportLimits(limits.CHUNK, limits.CHUNK, _CHUNKS, limits.MESSAGE_BEFORE_LOGIN)
         self._secure = SecureConnection(SecurityPolicyNone(), self._limits)
-        self._policy_factories, self._turn = policy_factories, asyncio.Lock()
+        self._turn = asyncio.Lock()
         self.peer: str = (writer.get_extra_info("peername") or ("unknown",))[0]
         self.local_address: tuple[str, int] = (writer.get_extra_info("sockname") or ("localhost", 0))[:2]
         self.largest_response = limits.MESSAGE
@@ -112,7 +126,7 @@ class Channel:
         """Each request's id and body, until the client leaves. Raises a status if it breaks the protocol."""
         with contextlib.suppress(asyncio.IncompleteReadError, OSError):
             self._greet(await self._receive(ua.MessageType.Hello))
-            self._secure.set_policy_factories(self._policy_factories())
+            self._secure.set_policy_factories(self._doorkeeper.policy_factories())
             self._open(await self._receive(ua.MessageType.SecureOpen))
             while not self.closed:
                 await self._writer.drain()
@@ -131,18 +145,22 @@ class Channel:
         message = None
         while message is None:
             await asyncio.sleep(0)  # reading from a full buffer never yields
-            head = await self._reader.readexactly(_HEADER.size)
-            kind, _, size = _HEADER.unpack(head)
+            head, self._head = self._head or await self._reader.readexactly(HEADER.size), b""
+            kind, _, size = HEADER.unpack(head)
             if kind not in expected:
                 raise uaerrors.BadTcpMessageTypeInvalid
-            if not _HEADER.size < size <= limits.CHUNK:
+            if not HEADER.size < size <= limits.CHUNK:
                 raise uaerrors.BadTcpMessageTooLarge
-            message = self._unseal(Buffer(head + await self._reader.readexactly(size - _HEADER.size)))
+            message = self._unseal(Buffer(head + await self._reader.readexactly(size - HEADER.size)))
         return message
 
     def _unseal(self, chunk: Buffer) -> Any:
         try:
-            return self._secure.receive_from_header_and_body(ua_binary.header_from_binary(chunk), chunk)
+            header = ua_binary.header_from_binary(chunk)
+            if header.MessageType == ua.MessageType.SecureOpen and not self._secure.is_open():
+                clear = ua_binary.struct_from_binary(ua.AsymmetricAlgorithmHeader, chunk.copy(header.body_size))
+                self._doorkeeper.screen(self, clear)
+            return self._secure.receive_from_header_and_body(header, chunk)
         except ua.UaStatusCodeError:
             raise
         except Exception:  # asyncua lets through whatever its parsers and ciphers raise
@@ -164,20 +182,19 @@ class Channel:
             raise uaerrors.BadRequestTypeInvalid
         if len(parameters.ClientNonce or b"") < self._secure.security_policy.secure_channel_nonce_length:
             raise uaerrors.BadNonceInvalid
-        self._admit(self)
+        self._doorkeeper.admit(self)
         lifetime = revise(parameters.RequestedLifetime or float("inf"), *limits.CHANNEL_LIFETIME)
         parameters.RequestedLifetime = round(lifetime * 1000)
         self.expires = time.monotonic() + lifetime * _TOKEN_GRACE
+        if self._secure.next_security_token.TokenId:  # never used, so asyncua would hand out its number again
+            self._secure.revolve_tokens()
         response = ua.OpenSecureChannelResponse(Parameters=self._secure.open(parameters, self))
         response.ResponseHeader.RequestHandle = request.RequestHeader.RequestHandle
         self.send(message.request_id(), encode(response), ua.MessageType.SecureOpen)
 
     def _select_policy(self, message: ua.Message) -> ua.OpenSecureChannelRequest:
         """The mode is inside the request, so only now can the policy that decrypted it be narrowed down."""
-        try:
-            request = ua_binary.struct_from_binary(ua.OpenSecureChannelRequest, message.body())
-        except Exception:
-            raise uaerrors.BadDecodingError from None
+        request = decode_structure(ua.OpenSecureChannelRequest, message.body())
         if len(message._chunks) > 1:  # each chunk could name another certificate
             raise uaerrors.BadTcpMessageTooLarge
         if not self._secure.is_open():
@@ -187,5 +204,6 @@ class Channel:
                     header.SecurityPolicyURI, header.SenderCertificate, request.Parameters.SecurityMode
                 )
             except ua.UaError:
+                self._doorkeeper.refuse_mode(self, request.Parameters.SecurityMode)
                 raise uaerrors.BadSecurityModeRejected from None
         return request

@@ -2,17 +2,18 @@
 
 import math
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
 from typing import Any, get_args, get_origin
 
 from asyncua import ua
 from asyncua.common.utils import Buffer as Buffer
-from asyncua.common.utils import NotEnoughData
 from asyncua.ua import ua_binary, uaerrors, uaprotocol_auto
 
 from bridge.outputs.opcua import limits
+from bridge.outputs.opcua.stack.allowance import LimitedBuffer
 from bridge.outputs.pacing import paced, paced_map
 
 encode: Callable[[Any], bytes] = ua_binary.struct_to_binary
@@ -21,7 +22,6 @@ DecodedDataChangeFilter = uaprotocol_auto.DataChangeFilter
 """`ua.DataChangeFilter` is a subclass of what the decoder makes."""
 
 _COUNT = struct.Struct("<i")
-_MALFORMED = (NotEnoughData, ua.UaError, ValueError, TypeError, IndexError, RecursionError, struct.error)
 _unpack_array = ua_binary.unpack_uatype_array
 _reshape = ua_binary._reshape
 
@@ -50,39 +50,56 @@ def pre_encoded(encoding_id: int, body: bytes) -> ua.ExtensionObject:
     return ua.ExtensionObject(TypeId=ua.NodeId(encoding_id), Body=body)
 
 
+def decode_variant(data: bytes) -> ua.Variant:
+    return ua_binary.variant_from_binary(Buffer(data))
+
+
 def encode_array(elements: list[bytes]) -> bytes:
     return _COUNT.pack(len(elements)) + b"".join(elements)
 
 
+@contextmanager
+def _decoding(body: Buffer) -> Iterator[LimitedBuffer]:
+    try:
+        yield LimitedBuffer(body)
+    except ua.UaStatusCodeError:
+        raise
+    except Exception:  # asyncua lets through whatever its parsers raise
+        raise uaerrors.BadDecodingError from None
+
+
+def decode_structure(structure: type, body: Buffer) -> Any:
+    with _decoding(body) as data:
+        return ua_binary.struct_from_binary(structure, data)
+
+
 def decode_header(body: Buffer) -> tuple[ua.NodeId, ua.RequestHeader]:
     """The encoding id of the request's type, and its header."""
-    try:
-        return ua_binary.nodeid_from_binary(body), ua_binary.struct_from_binary(ua.RequestHeader, body)
-    except _MALFORMED:
-        raise uaerrors.BadDecodingError from None
+    with _decoding(body) as data:
+        return ua_binary.nodeid_from_binary(data), ua_binary.struct_from_binary(ua.RequestHeader, data)
 
 
 async def decode_request(parameters_type: type, body: Buffer) -> Any:
     """Decodes what follows the header. A list is refused by its length, before any of it is decoded."""
-    try:
+    with _decoding(body) as data:
         return parameters_type(
             **{
-                name: await _decode_list(kind, body) if is_list else ua_binary.from_binary(kind, body)
+                name: await _decode_list(kind, data) if is_list else ua_binary.from_binary(kind, data)
                 for name, kind, is_list in _layout(parameters_type)
                 if name not in ("TypeId", "RequestHeader")
             }
         )
-    except ua.UaStatusCodeError:
-        raise
-    except _MALFORMED:
-        raise uaerrors.BadDecodingError from None
 
 
-async def _decode_list(kind: type, body: Buffer) -> list[Any]:
-    (count,) = _COUNT.unpack(body.read(4))
+async def _decode_list(kind: type, data: LimitedBuffer) -> list[Any]:
+    def decode_operation(_: int) -> Any:
+        data.allowance.begin_operation()
+        return ua_binary.from_binary(kind, data)
+
+    (count,) = _COUNT.unpack(data.read(4))
     if count > limits.OPERATIONS:
         raise uaerrors.BadTooManyOperations
-    return await paced_map(lambda _: ua_binary.from_binary(kind, body), range(count))
+    return await paced_map(decode_operation, range(count))
 
 
 async def encode_response(response: Any, largest: int) -> bytes:

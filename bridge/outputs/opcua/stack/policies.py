@@ -10,7 +10,10 @@ from asyncua.crypto import security_policies as library
 from asyncua.crypto import uacrypto
 from asyncua.ua import uaerrors
 from cryptography import x509
+from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
+
+from bridge.outputs.opcua.stack.certificate import Certificate, parse_certificate
 
 NO_SECURITY: str = library.SecurityPolicyNone.URI
 PASSWORD_POLICY: str = library.SecurityPolicyBasic256Sha256.URI
@@ -19,6 +22,10 @@ PASSWORD_POLICY: str = library.SecurityPolicyBasic256Sha256.URI
 _DECRYPTORS = {
     library.SecurityPolicyBasic256Sha256.AsymmetricEncryptionURI: uacrypto.decrypt_rsa_oaep,
     library.SecurityPolicyAes256Sha256RsaPss.AsymmetricEncryptionURI: uacrypto.decrypt_rsa_oaep_sha256,
+}
+_VERIFIERS = {
+    library.SecurityPolicyBasic256Sha256.AsymmetricSignatureURI: uacrypto.verify_sha256,
+    library.SecurityPolicyAes256Sha256RsaPss.AsymmetricSignatureURI: uacrypto.verify_pss_sha256,
 }
 _LONGEST_SECRET = 2048
 
@@ -34,7 +41,13 @@ class Policy:
         return str(self.algorithms.URI)
 
     def factory(self, certificate: x509.Certificate, key: RSAPrivateKey) -> Any:
-        return library.SecurityPolicyFactory(self.algorithms, self.mode, certificate, key)
+        return _Factory(self.algorithms, self.mode, certificate, key)
+
+
+class _Factory(library.SecurityPolicyFactory):  # type: ignore[misc]
+    def create(self, peer_certificate: bytes | None) -> Any:
+        is_secured = self.cls.URI != NO_SECURITY
+        return super().create(parse_certificate(peer_certificate or b"") if is_secured else None)
 
 
 def policies(mode: ua.MessageSecurityMode) -> list[Policy]:
@@ -58,3 +71,13 @@ def decrypt_password(token: ua.UserNameIdentityToken, key: RSAPrivateKey, nonce:
     if not compare_digest(secret[-len(nonce) :], nonce):
         raise uaerrors.BadIdentityTokenInvalid
     return secret[: -len(nonce)]
+
+
+def has_signed(certificate: Certificate, data: bytes, signature: ua.SignatureData) -> bool:
+    if (verify := _VERIFIERS.get(signature.Algorithm)) is None:
+        return False
+    try:
+        verify(certificate, data, signature.Signature or b"")
+    except (InvalidSignature, TypeError, ValueError):
+        return False
+    return True

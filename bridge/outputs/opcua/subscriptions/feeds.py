@@ -9,9 +9,10 @@ from asyncua import ua
 
 from bridge.model import Caller, Group, Sample
 from bridge.outputs.opcua.space.address_space import AddressSpace
+from bridge.outputs.opcua.space.devices import View
 from bridge.outputs.opcua.space.node import Node
 from bridge.outputs.opcua.space.points import PointNode, is_analog
-from bridge.outputs.opcua.space.values import GOOD, Reading, Stamps, failed, stamps, value_and_status
+from bridge.outputs.opcua.space.values import GOOD, AttributeValue, Stamps, failed, stamps, value_and_status
 from bridge.outputs.opcua.subscriptions.items import DataItem
 from bridge.outputs.opcua.subscriptions.watches import GroupKey, Watches
 from bridge.outputs.pacing import paced
@@ -33,6 +34,7 @@ class _Binding:
     owner: Owner
     members: dict[DataItem, None] | None = None
     watched: GroupKey | None = None
+    view: View | None = None
 
 
 class Feeds:
@@ -43,6 +45,7 @@ class Feeds:
         self._bindings: dict[DataItem, _Binding] = {}
         # By the group itself, not its name: a sample of a replaced model can never reach an item of the former one.
         self._pushed: defaultdict[str, dict[Group, dict[DataItem, None]]] = defaultdict(dict)
+        self._viewed: dict[str, dict[str, dict[DataItem, None]]] = {}
         self._steady: defaultdict[str, dict[DataItem, None]] = defaultdict(dict)
         self._volatile: dict[DataItem, None] = {}
         self._changed_devices: set[str] = set()
@@ -70,6 +73,10 @@ class Feeds:
                 binding.owner.watches.remove(binding.watched)
 
     def on_sample(self, device: str, sample: Sample) -> None:
+        if device in self._viewed:
+            for item in self._viewed[device].get(sample.group.name, ()):
+                if view := self._bindings[item].view:
+                    item.offer_reading(view.value())
         groups = self._pushed.get(device)
         items = groups.get(sample.group) if groups else None
         if not items:
@@ -90,11 +97,16 @@ class Feeds:
             for item in items:
                 if item.point and is_analog(item.point) and device.points.get(item.point.key) is item.point:
                     item.set_span(device.limits(item.point))
-        if device.name in self._steady:
-            self._changed_devices.add(device.name)
+        self.on_change(device.name)
+
+    def on_change(self, device: str) -> None:
+        """Of something that no sample holds."""
+        if device in self._steady:
+            self._changed_devices.add(device)
 
     async def sample_the_rest(self) -> None:
-        changed, self._changed_devices = self._changed_devices, set()
+        changed = self._changed_devices
+        self._changed_devices = set()
         await self._feed_anew([*self._volatile, *(item for name in changed for item in self._steady.get(name, ()))])
 
     async def reload(self) -> None:
@@ -116,11 +128,15 @@ class Feeds:
                 item.set_span(device.limits(point) if is_analog(point) else None)
                 members = self._pushed[device.name].setdefault(device.groups[point.group], {})
                 return _Binding(owner, members, (device.name, point.group) if node.on_demand else None)
+        if isinstance(node, View) and item.attribute == ua.AttributeIds.Value:
+            key = node.device.name, node.point.group
+            members = self._viewed.setdefault(key[0], {}).setdefault(key[1], {})
+            return _Binding(owner, members, key if node.on_demand else None, node)
         if node.volatile or item.attribute in _PERSONAL:
             return _Binding(owner, self._volatile)
         name = node.id.Identifier
         return _Binding(owner, self._steady[name.partition(".")[0]] if isinstance(name, str) else None)
 
 
-def _gone() -> Reading:
+def _gone() -> AttributeValue:
     return failed(ua.StatusCodes.BadNodeIdUnknown)._replace(time=time.time())

@@ -19,8 +19,8 @@ from bridge.outputs.opcua.events.filters import EventFilter
 from bridge.outputs.opcua.space.node import Ids
 from bridge.outputs.opcua.space.points import is_analog
 from bridge.outputs.opcua.space.values import (
+    AttributeValue,
     Encoder,
-    Reading,
     Stamps,
     data_value,
     encoder,
@@ -64,14 +64,18 @@ class Outbox:
 class Item(ABC):
     __slots__ = ("_discard_oldest", "_outbox", "_queue", "enabled", "interval", "node_id", "queue_size", "reporting")
     _queue: MutableSequence[Any]
+    filter_result: ua.EventFilterResult | None = None
 
     def __init__(self, outbox: Outbox, node_id: ua.NodeId) -> None:
-        self._outbox, self.node_id = outbox, node_id
+        self._outbox = outbox
+        self.node_id = node_id
         self.enabled = self.reporting = self._discard_oldest = False
-        self.queue_size, self.interval = 1, 0.0
+        self.queue_size = 1
+        self.interval = 0.0
 
     def set_mode(self, mode: ua.MonitoringMode) -> None:
-        self.enabled, self.reporting = mode != ua.MonitoringMode.Disabled, mode == ua.MonitoringMode.Reporting
+        self.enabled = mode != ua.MonitoringMode.Disabled
+        self.reporting = mode == ua.MonitoringMode.Reporting
         self._outbox.ready.pop(self, None)
         if not self.enabled:
             self.forget()
@@ -92,9 +96,11 @@ class Item(ABC):
 
 
 class DataItem(Item):
+    """A monitored attribute, with its filter and its queue of changes."""
+
     __slots__ = (
         "_deadband", "_deadband_type", "_encode", "_handle", "_part", "_semantics", "_span", "_throttle", "_trigger",
-        "attribute", "due", "index", "plain", "point", "status", "value", "wanted",
+        "attribute", "due", "index", "is_number", "plain", "point", "status", "value", "wanted",
     )  # fmt: skip
 
     def __init__(self, outbox: Outbox, target: ua.ReadValueId) -> None:
@@ -107,6 +113,7 @@ class DataItem(Item):
         self._semantics = self.index = 0
         self.due = 0.0
         self.point: Point | None = None
+        self.is_number = False
         self.value: Any = None
         self.status: int | None = None
         """With `value`, what was last queued; None makes whatever comes next count as a change."""
@@ -114,8 +121,12 @@ class DataItem(Item):
     def configure(self, wish: ua.MonitoringParameters, wanted: ua.TimestampsToReturn, period: float, room: int) -> None:
         """`period` is how often the source gives values, and `room` the longest queue that is to be had."""
         change = self._checked_filter(wish.Filter)
-        self._trigger, self._deadband_type, self._deadband = change.Trigger, change.DeadbandType, change.DeadbandValue
-        self._handle, self._discard_oldest, self.wanted = _HANDLE.pack(wish.ClientHandle), wish.DiscardOldest, wanted
+        self._trigger = change.Trigger
+        self._deadband_type = change.DeadbandType
+        self._deadband = change.DeadbandValue
+        self._handle = _HANDLE.pack(wish.ClientHandle)
+        self._discard_oldest = wish.DiscardOldest
+        self.wanted = wanted
         self.interval = revise(wish.SamplingInterval, period, max(period, limits.LONGEST_SAMPLING_INTERVAL))
         self._throttle = self.interval if self.interval > period else 0.0
         self.due = min(self.due, time.monotonic() + self._throttle)
@@ -138,7 +149,7 @@ class DataItem(Item):
         if not isinstance(wish, DecodedDataChangeFilter):
             raise uaerrors.BadMonitoredItemFilterUnsupported
         if wish.DeadbandType != _Deadband.None_:
-            if not (self.point and is_analog(self.point)):
+            if not self.is_number or (wish.DeadbandType == _Deadband.Percent and not self.point):
                 raise uaerrors.BadFilterNotAllowed
             most = {_Deadband.Absolute: math.inf, _Deadband.Percent: 100}.get(wish.DeadbandType, -1)
             if not 0 <= wish.DeadbandValue <= most:
@@ -153,16 +164,20 @@ class DataItem(Item):
     def set_span(self, span: tuple[float, float] | None) -> None:
         """The next notification tells the client to read EURange again."""
         if span != self._span and self.status is not None:
-            self._semantics, self.status = _SEMANTICS_CHANGED, None
+            self._semantics = _SEMANTICS_CHANGED
+            self.status = None
         self._span = span
 
     def follow(self, point: Point) -> None:
         """After a reload the same name may stand for another type, which the queued values do not have."""
         if self.point and (self.point.type, states(self.point)) != (point.type, states(point)):
             self.forget()
-        self.point, self.index, self._encode = point, point.index or 0, encoder(point)
+        self.point = point
+        self.is_number = is_analog(point)
+        self.index = point.index or 0
+        self._encode = encoder(point)
 
-    def offer_reading(self, reading: Reading) -> None:
+    def offer_reading(self, reading: AttributeValue) -> None:
         self.offer(reading.value, reading.status, stamps(self.wanted, reading.time, time.time()))
 
     def offer(self, value: Any, status: int, times: Stamps) -> None:
@@ -172,7 +187,8 @@ class DataItem(Item):
             value, status = part_of(value, status, self._part)
         if status == self.status and (value == self.value if self.plain else not self._counts(value)):
             return
-        self.value, self.status = value, status
+        self.value = value
+        self.status = status
         queue = self._queue
         if len(queue) >= self.queue_size:
             status = self._make_room(status)
@@ -184,11 +200,11 @@ class DataItem(Item):
             outbox.trigger(self)
 
     def take(self) -> list[bytes]:
-        queue, self._queue = self._queue, []
         taken = []
-        for value, status, times in queue:
+        for value, status, times in self._queue:
             taken.append(self._handle + data_value(value, status | self._semantics, times, self._encode))
             self._semantics = 0
+        self._queue.clear()
         return taken
 
     def _deferred(self, value: Any, status: int, times: Stamps) -> bool:
@@ -209,6 +225,8 @@ class DataItem(Item):
         band = self._deadband
         if self._deadband_type == _Deadband.Percent:
             band *= (self._span[1] - self._span[0]) / 100 if self._span else 0
+        if isinstance(value, ua.Variant):
+            return bool(abs(value.Value - self.value.Value) > band)
         pairs = zip(value, self.value, strict=False) if isinstance(value, list) else [(value, self.value)]
         return any(abs(new - old) > band for new, old in pairs)
 
@@ -235,7 +253,10 @@ class EventItem(Item):
         self._overflowed = False
 
     def configure(self, wish: ua.MonitoringParameters, event_filter: EventFilter) -> None:
-        self._filter, self._handle, self._discard_oldest = event_filter, wish.ClientHandle, wish.DiscardOldest
+        self._filter = event_filter
+        self.filter_result = event_filter.result
+        self._handle = wish.ClientHandle
+        self._discard_oldest = wish.DiscardOldest
         shortest, longest = limits.EVENT_QUEUE
         self.queue_size = min(max(wish.QueueSize or longest, shortest), longest)
 
@@ -264,7 +285,8 @@ class EventItem(Item):
         if not self._queue:
             return []
         if self._overflowed:
-            event, self._overflowed = notice(Ids.EventQueueOverflowEventType, "Events were lost: read history"), False
+            event = notice(Ids.EventQueueOverflowEventType, "Events were lost: read history")
+            self._overflowed = False
         else:
             event = self._queue.popleft()
         if self._queue:

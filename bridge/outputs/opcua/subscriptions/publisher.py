@@ -12,6 +12,9 @@ from bridge.outputs.opcua import limits
 from bridge.outputs.opcua.request import Request, each
 from bridge.outputs.opcua.subscriptions.subscription import Subscription
 
+_ABSENT_INTERVAL = 1.0
+"""Subscriptions that wait an hour for their client must not keep the bridge busy."""
+
 
 class Publisher:
     def __init__(self, expire: Callable[[Subscription], None]) -> None:
@@ -22,6 +25,7 @@ class Publisher:
         self._due: dict[Subscription, None] = {}
         self._farewells: deque[ua.PublishResult] = deque(maxlen=limits.SUBSCRIPTIONS_PER_SESSION)
         self._last_request = 0.0
+        self._connected = True
 
     def get(self, number: int) -> Subscription:
         if (subscription := self.subscriptions.get(number)) is None:
@@ -69,8 +73,20 @@ class Publisher:
     def set_connected(self, connected: bool) -> None:
         """Requests that came over the former connection cannot be answered over the next."""
         self.refuse_requests(ua.StatusCodes.BadSecureChannelClosed)
+        self._connected = connected
         for subscription in self.subscriptions.values():
-            (subscription.owner.watches.resume if connected else subscription.owner.watches.pause)()
+            if connected:
+                subscription.owner.watches.resume()
+                self.add(subscription)
+            elif not subscription.has_queues:  # nobody would get the values that are polled meanwhile
+                subscription.owner.watches.pause()
+
+    def cancel(self, handle: int) -> int:
+        chosen = [waiting for waiting in self._requests if waiting[0].header.RequestHandle == handle]
+        for waiting in chosen:
+            self._requests.remove(waiting)
+            waiting[0].fail(ua.StatusCodes.BadRequestCancelledByClient)
+        return len(chosen)
 
     def _acknowledge(self, acknowledgement: ua.SubscriptionAcknowledgement) -> None:
         if not self.get(acknowledgement.SubscriptionId).acknowledge(acknowledgement.SequenceNumber):
@@ -78,7 +94,8 @@ class Publisher:
 
     def _schedule(self, subscription: Subscription, last: float) -> None:
         loop = asyncio.get_running_loop()
-        when = max(last + subscription.interval, loop.time())
+        interval = subscription.interval if self._connected else max(subscription.interval, _ABSENT_INTERVAL)
+        when = max(last + interval, loop.time())
         self._timers[subscription] = loop.call_at(when, self._tick, subscription, when)
 
     def _tick(self, subscription: Subscription, when: float) -> None:

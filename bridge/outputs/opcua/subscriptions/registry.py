@@ -14,9 +14,10 @@ from bridge.outputs.opcua.events.event import Event
 from bridge.outputs.opcua.events.filters import EventFilter
 from bridge.outputs.opcua.session import Session
 from bridge.outputs.opcua.space.address_space import AddressSpace
-from bridge.outputs.opcua.space.meters import DeviceNode
+from bridge.outputs.opcua.space.devices import View
+from bridge.outputs.opcua.space.meters import AlarmFlags, Notifier
 from bridge.outputs.opcua.space.node import Node
-from bridge.outputs.opcua.space.points import PointNode
+from bridge.outputs.opcua.space.points import PointNode, SampledNode
 from bridge.outputs.opcua.subscriptions.feeds import Feeds, Owner
 from bridge.outputs.opcua.subscriptions.items import DataItem, EventItem, Item
 from bridge.outputs.opcua.subscriptions.subscription import Subscription
@@ -35,7 +36,8 @@ class _Entry:
 
 class Registry:
     def __init__(self, site: Site, space: AddressSpace) -> None:
-        self._site, self._space = site, space
+        self._site = site
+        self._space = space
         self.feeds = Feeds(space)
         self._entries: dict[int, _Entry] = {}
         # A client that returns after a restart asks for its old numbers, and must not be given someone else's.
@@ -100,7 +102,7 @@ class Registry:
             item.configure(wish, EventFilter(wish.Filter, self._space.standard))
         elif isinstance(item, DataItem):
             node, before = node or self._space.get(item.node_id), item.queue_size
-            period = node.sampling_interval / 1000 if isinstance(node, PointNode) else float(node.volatile)
+            period = node.sampling_interval / 1000 if isinstance(node, SampledNode) else float(node.volatile)
             item.configure(wish, wanted, period, limits.QUEUED_VALUES - self._queue_places + before)
             self._queue_places += item.queue_size - before
 
@@ -141,7 +143,7 @@ class Registry:
     async def reload(self) -> None:
         await self.feeds.reload()
         for entry in self._entries.values():
-            if entry.session.connected:
+            if entry.session.connected or entry.subscription.has_queues:
                 entry.subscription.owner.watches.resume()
 
     def _new_item(self, subscription: Subscription, node: Node, target: ua.ReadValueId) -> Item:
@@ -151,10 +153,14 @@ class Registry:
         if target.AttributeId == ua.AttributeIds.EventNotifier:
             if not reading.value.Value:
                 raise uaerrors.BadNotReadable
-            return EventItem(subscription.outbox, target, node.device.name if isinstance(node, DeviceNode) else None)
+            return EventItem(
+                subscription.outbox, target, node.name if isinstance(node, Notifier | AlarmFlags) else None
+            )
         item = DataItem(subscription.outbox, target)
         if isinstance(node, PointNode) and target.AttributeId == ua.AttributeIds.Value:
             item.follow(node.point)
+        elif isinstance(node, View):
+            item.is_number = node.is_number
         return item
 
     def _is_full(self, item: Item) -> bool:

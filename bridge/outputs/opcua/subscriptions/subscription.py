@@ -14,7 +14,7 @@ from bridge.outputs.opcua.request import each
 from bridge.outputs.opcua.space.node import Ids
 from bridge.outputs.opcua.stack.codec import encode_array, pre_encoded
 from bridge.outputs.opcua.subscriptions.feeds import Owner
-from bridge.outputs.opcua.subscriptions.items import EventItem, Item, Outbox
+from bridge.outputs.opcua.subscriptions.items import DataItem, EventItem, Item, Outbox
 
 _LAST_SEQUENCE = 0xFFFFFFFF
 _KEPT_MESSAGES = 100
@@ -23,8 +23,12 @@ _EVENT_WEIGHT = 8
 
 
 class Subscription:
+    """A client's monitored items that are published together."""
+
     def __init__(self, number: int, owner: Owner, enabled: bool) -> None:
-        self.id, self.owner, self.enabled = number, owner, enabled
+        self.id = number
+        self.owner = owner
+        self.enabled = enabled
         self.items: dict[int, Item] = {}
         self.outbox = Outbox()
         self.item_ids = itertools.count(1)
@@ -36,8 +40,8 @@ class Subscription:
     def configure(self, wish: Any) -> tuple[float, int, int]:
         """From Create- or ModifySubscription. Returns interval, lifetime and keep-alive as revised."""
         self.interval = revise(wish.RequestedPublishingInterval, *limits.PUBLISHING_INTERVAL)
-        longest = max(3, int(limits.ABSENCE / self.interval))
-        self._keep_alive = min(max(wish.RequestedMaxKeepAliveCount, 1), longest // 3)
+        longest = max(3, int(limits.SUBSCRIPTION_LIFETIME / self.interval))
+        self._keep_alive = max(1, min(wish.RequestedMaxKeepAliveCount, int(limits.KEEP_ALIVE / self.interval)))
         lifetime = min(max(wish.RequestedLifetimeCount, 3 * self._keep_alive), longest)
         self.lifetime = lifetime * self.interval
         self._most_notifications = wish.MaxNotificationsPerPublish or limits.NOTIFICATION_MESSAGE
@@ -47,6 +51,10 @@ class Subscription:
     @property
     def has_news(self) -> bool:
         return self.enabled and bool(self.outbox.ready or self.outbox.leftover)
+
+    @property
+    def has_queues(self) -> bool:
+        return any(item.queue_size > 1 and not isinstance(item, EventItem) for item in self.items.values())
 
     @property
     def available(self) -> list[int]:
@@ -108,17 +116,18 @@ class Subscription:
     def _take_notifications(self, room: int) -> list[ua.ExtensionObject]:
         outbox, most = self.outbox, self._most_notifications
         events: list[bytes] = []
-        changes, outbox.leftover = outbox.leftover, []
+        changes = outbox.leftover
+        outbox.leftover = []
         room -= sum(map(len, changes))
         while outbox.ready and room > 0 and len(changes) + len(events) < most:
             item, _ = outbox.ready.popitem(last=False)
             taken = item.take()
-            if isinstance(item, EventItem):
+            if type(item) is DataItem:
+                changes += taken
+                room -= len(taken[0]) if len(taken) == 1 else sum(map(len, taken))
+            else:
                 events += taken
                 room -= _EVENT_WEIGHT * sum(map(len, taken))
-            else:
-                changes += taken
-                room -= sum(map(len, taken))
         outbox.leftover = changes[most - len(events) :]
         return _notification_data(changes[: most - len(events)], events)
 

@@ -36,7 +36,8 @@ class Watches:
 
     def resume(self) -> None:
         """Also moves the watches over to devices that a reload has replaced."""
-        former, self._paused = self._releases, False
+        former = self._releases
+        self._paused = False
         self._releases = {key: self._watch(*key) for key in self._items}
         for release in former.values():
             release()

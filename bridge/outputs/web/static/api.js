@@ -14,9 +14,11 @@ function withQuery(path, parameters) {
 const keepingDigits = (_, value, { source } = {}) =>
   !Number.isSafeInteger(value) && /^-?\d+$/.test(source) ? BigInt(source) : value;
 
+export const dataAddress = (path, parameters) => withQuery(`api/page/${path}`, parameters);
+
 export async function get(path, parameters = {}) {
   // Not relative to the document: fetch refuses an address that holds a login.
-  const address = new URL(withQuery(`api/page/${path}`, parameters), location.origin + location.pathname);
+  const address = new URL(dataAddress(path, parameters), location.origin + location.pathname);
   const response = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
   if (!response.ok) throw new Refusal(await response.text());
   return JSON.parse(await response.text(), keepingDigits);

@@ -1,102 +1,157 @@
-// uPlot in the page's colours, as wide as its box.
+// Lines and bars as SVG, as wide as their box. The legend shows the values under the pointer.
 
-import { h } from "./dom.js";
+import { h, render, svg } from "./dom.js";
 import { clock, quantity, tickLabels } from "./format.js";
+import { multiplesWithin, roundStep, timeStep, valueTicks } from "./ticks.js";
 
 const HEIGHT = 240;
-const NARROWEST_DETAIL = 720; // spectra and waveforms scroll on a phone rather than blur
+const [TOP, RIGHT, BOTTOM] = [10, 26, 30];
 const SERIES_COLOURS = 6;
+const SHORTEST_DRAG = 8;
 const open = new Set();
 
-const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const axis = (options) => ({
-  stroke: colour("muted"),
-  font: "12px system-ui, sans-serif",
-  grid: { stroke: colour("rule"), width: 1 },
-  ticks: { show: false },
-  ...options,
-});
+const wholeStep = (least) => Math.max(1, roundStep(least));
+const aroundBars = (first, last) => [first - 0.6, last + 0.6];
 
-const widthOfLabels = (_, labels) => Math.max(76, ...(labels ?? []).map((label) => 12 + 7 * label.length));
-
+// `space` is the least distance between two labels. Charts with a `narrowest` scroll on a phone rather than blur.
 const X_AXES = {
-  time: {
-    series: { label: "Time", value: (_, time) => (time == null ? "" : clock(time)) },
-    axis: { space: 90, values: (_, times) => times.map((time) => clock(time)) },
-    scale: { time: true, range: (_, first, last) => [Math.min(first, last - 60), last] },
-  },
-  order: {
-    series: { label: "Order", value: (_, order) => (order == null ? "" : `Order ${order}`) },
-    axis: { incrs: [1, 2, 5, 10], space: 28, grid: { show: false } },
-    scale: { time: false, range: (_, first, last) => [first - 1, last + 1] },
-  },
+  time: { space: 90, step: timeStep, label: (time) => clock(time), range: (first, last) => [Math.min(first, last - 60), last] },
+  order: { space: 28, step: wholeStep, label: String, legend: (order) => `Order ${order}`, range: aroundBars, bars: true, narrowest: 720 },
   milliseconds: {
-    series: { label: "Time", value: (_, time) => (time == null ? "" : `${time.toFixed(2)} ms`) },
-    axis: { space: 80, values: (_, times) => times.map((time) => `${time} ms`) },
-    scale: { time: false },
+    space: 80, step: roundStep, label: (time) => `${time} ms`, legend: (time) => `${time.toFixed(2)} ms`,
+    range: (first, last) => [first, last], zooms: true, narrowest: 720,
   },
+  periods: { space: 52, step: (least) => Math.ceil(least), range: aroundBars, bars: true, narrowest: 720 },
 };
 
-// The bars of all series share each whole number on the x axis.
-function bars(index, count) {
-  const width = 0.8 / count;
-  const x0 = { unit: 1, values: (plot) => plot.data[0].map((x) => x - 0.4 + index * width) };
-  return uPlot.paths.bars({ disp: { x0, size: { unit: 1, values: () => [width] } } });
-}
+const colour = (index) => `series-${(index % SERIES_COLOURS) + 1}`;
 
-function options(kind, unit, labels, width) {
-  const x = X_AXES[kind];
-  const series = labels.map((label, index) => {
-    const stroke = colour(`series-${(index % SERIES_COLOURS) + 1}`);
-    const shape = kind === "order" ? { width: 0, fill: stroke, paths: bars(index, labels.length) } : { width: 1.75 };
-    const value = (_, figure) => (figure == null ? "" : quantity(figure, unit));
-    return { label, stroke, value, points: { show: false }, ...shape };
-  });
-  return {
-    width,
-    height: HEIGHT,
-    padding: [10, 26, 0, 0],
-    scales: { x: x.scale, y: kind === "order" ? { range: (_, __, top) => [0, top * 1.1 || 1] } : {} },
-    axes: [axis({ size: 30, ...x.axis }), axis({ size: widthOfLabels, values: (_, ticks) => tickLabels(ticks, unit) })],
-    series: [x.series, ...series],
-    cursor: { y: false, drag: { x: kind === "milliseconds" } },
-  };
+function linePath(xs, values, [first, last], x, y) {
+  let path = "";
+  for (let index = first; index <= last; index++) {
+    if (values[index] == null) continue;
+    const joined = index > first && values[index - 1] != null;
+    path += `${joined ? "L" : "M"}${x(xs[index]).toFixed(1)} ${y(values[index]).toFixed(1)}${joined ? "" : "h0"}`;
+  }
+  return path;
 }
 
 export class Chart {
   element = h("div", { class: "chart" });
-  #plot = null;
-  #shape = "";
-  #sizer = new ResizeObserver(() => this.#plot?.setSize({ width: this.#width, height: HEIGHT }));
+  #axis;
+  #data = { xs: [], series: [] };
+  #zoom = null;
+  #pointed = null;
+  #drag = null;
+  #frame = null;
+  #sizer = new ResizeObserver(() => requestAnimationFrame(() => this.#draw()));
 
   // `kind` names one of X_AXES.
   constructor(kind) {
-    this.kind = kind;
+    this.#axis = X_AXES[kind];
     this.#sizer.observe(this.element);
+    const on = (type, act) => this.element.addEventListener(type, (event) => {
+      if (!this.#frame) return;
+      act(event.clientX - this.element.firstChild.getBoundingClientRect().left);
+      this.#draw();
+    });
+    on("pointermove", (place) => this.#point(place));
+    on("pointerdown", (place) => {
+      this.#drag = this.#axis.zooms ? [place, place] : null;
+      this.#point(place);
+    });
+    on("pointerup", () => this.#endDrag());
+    on("pointerleave", () => (this.#pointed = this.#drag = null));
+    on("dblclick", () => (this.#zoom = null));
     open.add(this);
   }
 
-  get #width() {
-    return Math.max(this.element.clientWidth, this.kind === "time" ? 0 : NARROWEST_DETAIL);
-  }
-
-  // Each series is {label, values}; null leaves a gap. With none, the chart is hidden.
-  show(xs, series, unit) {
-    const labels = series.map(({ label }) => label);
-    const data = [xs, ...series.map(({ values }) => values)];
-    const shape = JSON.stringify([labels, unit]);
-    if (shape === this.#shape) return this.#plot?.setData(data);
-    this.#plot?.destroy();
-    this.#shape = shape;
-    const settings = options(this.kind, unit, labels, this.#width);
-    this.#plot = series.length ? new uPlot(settings, data, this.element) : null;
+  // Each series is {label, values, faint}; null leaves a gap, and `faint` says which bars are drawn paler.
+  // `names` are the labels of the x values. With no series, the chart is hidden.
+  show(xs, series, unit, names) {
+    this.#data = { xs, series, unit, names };
+    this.#zoom = null;
+    this.#draw();
   }
 
   static closeAll() {
-    for (const chart of open) {
-      chart.#sizer.disconnect();
-      chart.#plot?.destroy();
-    }
+    for (const chart of open) chart.#sizer.disconnect();
     open.clear();
+  }
+
+  #point(place) {
+    const [{ xs }, wanted] = [this.#data, this.#frame.valueAt(place)];
+    this.#pointed = xs.reduce((best, x, index) => (Math.abs(x - wanted) < Math.abs(xs[best] - wanted) ? index : best), 0);
+    if (this.#drag) this.#drag[1] = place;
+  }
+
+  #endDrag() {
+    const ends = this.#drag?.toSorted((a, b) => a - b);
+    if (ends && ends[1] - ends[0] >= SHORTEST_DRAG) this.#zoom = ends.map(this.#frame.valueAt);
+    this.#drag = null;
+  }
+
+  #measure() {
+    const [{ xs, series, unit }, axis] = [this.#data, this.#axis];
+    const [start, end] = this.#zoom ?? (xs.length ? axis.range(xs[0], xs.at(-1)) : [0, 1]);
+    const shown = [xs.findIndex((x) => x >= start), xs.findLastIndex((x) => x <= end)];
+    const values = series.flatMap((one) => one.values.slice(shown[0], shown[1] + 1)).filter(Number.isFinite);
+    if (axis.bars || !values.length) values.push(0);
+    const ticks = valueTicks(values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b)));
+    const labels = tickLabels(ticks, unit);
+    const left = Math.max(76, ...labels.map((label) => 12 + 7 * label.length));
+    const width = Math.max(this.element.clientWidth, axis.narrowest ?? 200);
+    const perUnit = (width - RIGHT - left) / (end - start || 1);
+    return {
+      start, end, shown, ticks, labels, left, width, perUnit,
+      x: (value) => left + (value - start) * perUnit,
+      y: (value) => TOP + ((ticks.at(-1) - value) / (ticks.at(-1) - ticks[0])) * (HEIGHT - TOP - BOTTOM),
+      valueAt: (place) => start + (place - left) / perUnit,
+    };
+  }
+
+  #axes({ start, end, ticks, labels, left, width, perUnit, x, y }) {
+    const [axis, { names }] = [this.#axis, this.#data];
+    const places = multiplesWithin(start, end, axis.step(axis.space / perUnit));
+    return svg("g", { class: "axes" },
+      ticks.map((tick, index) => [
+        svg("line", { x1: left, x2: width - RIGHT, y1: y(tick), y2: y(tick) }),
+        svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, labels[index])]),
+      places.map((place) => [
+        !axis.bars && svg("line", { x1: x(place), x2: x(place), y1: TOP, y2: HEIGHT - BOTTOM }),
+        svg("text", { x: x(place), y: HEIGHT - 10, "text-anchor": "middle" }, names ? names[place] : axis.label(place))]));
+  }
+
+  #shape({ values, faint }, index, { shown, perUnit, x, y }) {
+    const { xs, series } = this.#data;
+    if (!this.#axis.bars) return svg("path", { class: colour(index), d: linePath(xs, values, shown, x, y) });
+    const share = 0.8 / series.length;
+    return svg("g", { class: colour(index) }, values.map((value, place) => value != null && svg("rect", {
+      class: faint?.[place] && "faint", x: x(xs[place] - 0.4 + index * share), width: share * perUnit,
+      y: Math.min(y(value), y(0)), height: Math.abs(y(value) - y(0)),
+    })));
+  }
+
+  #legend() {
+    const [{ xs, series, unit, names }, axis, at] = [this.#data, this.#axis, this.#pointed];
+    return h("p", { class: "legend" },
+      xs[at] != null && h("span", null, names ? names[at] : (axis.legend ?? axis.label)(xs[at])),
+      series.map(({ label, values }, index) => h("span", null, h("span", { class: `dot ${colour(index)}` }), label,
+        values[at] != null && h("strong", null, quantity(values[at], unit)))));
+  }
+
+  #draw() {
+    const { xs, series } = this.#data;
+    const frame = (this.#frame = series.length ? this.#measure() : null);
+    if (!frame) return render(this.element);
+    const upright = (style, from, to) =>
+      svg("rect", { class: style, x: Math.min(from, to), width: Math.abs(to - from), y: TOP, height: HEIGHT - TOP - BOTTOM });
+    const pointed = xs[this.#pointed] == null ? null : frame.x(xs[this.#pointed]);
+    const label = series.map((one) => one.label).join(", ");
+    render(this.element,
+      svg("svg", { width: frame.width, height: HEIGHT, role: "img", "aria-label": `Chart of ${label}` },
+        this.#axes(frame), series.map((one, index) => this.#shape(one, index, frame)),
+        pointed != null && upright("cursor", pointed - 0.5, pointed + 0.5), this.#drag && upright("selection", ...this.#drag)),
+      this.#legend());
   }
 }

@@ -2,7 +2,7 @@
 
 import { href } from "./api.js";
 import { h } from "./dom.js";
-import { NONE, clock, quantity, words } from "./format.js";
+import { NONE, clock, moment, quantity, words } from "./format.js";
 
 export const badge = (state, text = state) => h("span", { class: `badge ${state}` }, text);
 export const note = (...content) => h("p", { class: "note" }, content);
@@ -23,6 +23,19 @@ export function table(columns, rows) {
     h("thead", null, h("tr", null, cells("th", columns.map(([heading]) => heading)))),
     h("tbody", null, rows.map((row) => h("tr", null, cells("td", row))))));
 }
+
+const SUBJECT_LINKS = { meter: meterLink, line: lineLink };
+
+const faultRow = ({ kind, subject, since, message, view }) =>
+  h("li", { class: "callout offline" },
+    h("div", { class: "fault-head" }, h("strong", null, SUBJECT_LINKS[view]?.(subject) ?? subject), h("code", null, kind),
+      h("span", { class: "muted" }, `since ${moment(since)}`)),
+    message);
+
+export const faultList = ({ rows, total }) =>
+  total > 0 && h("ul", { class: "faults", "aria-label": "Faults" }, rows.map(faultRow),
+    total > rows.length && h("li", { class: "note" }, `${total - rows.length} more. `,
+      h("code", null, "meterbridge status"), " lists them all."));
 
 // A choice is [label, address, whether it is the present one].
 export const choices = (style, entries) =>

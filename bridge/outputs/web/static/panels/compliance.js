@@ -14,9 +14,9 @@ function verdict({ met, share }) {
   return met ? badge("online", "met") : badge("offline", "not met");
 }
 
-const report = ({ time, criteria, incidents }) => [
+const report = (heading, { time, criteria, incidents }) => [
   h("div", { class: "tiles" }, Object.entries(incidents).map(([title, count]) => tile(title, exact(count)))),
-  card("EN 50160", h("span", { class: "muted" }, `recorded ${moment(time)}`),
+  card(heading, h("span", { class: "muted" }, `recorded ${moment(time)}`),
     table(COLUMNS, criteria.map((one) => [one.title, percent(one.share), percent(one.required), verdict(one)])),
     note("The limits and the period are those set in the meter.")),
 ];
@@ -26,8 +26,9 @@ export function compliance({ name }) {
   return {
     element,
     async refresh() {
-      const { result, unfetched } = await getOfMeter(name, "/compliance");
-      render(element, result ? report(result) : card("EN 50160", null, note("No result has been fetched.")),
+      const { result, running, unfetched } = await getOfMeter(name, "/compliance");
+      render(element, running && report("EN 50160, the running period", running),
+        result ? report("EN 50160", result) : card("EN 50160", null, note("No result has been fetched.")),
         unfetchedNote(unfetched));
     },
   };

@@ -1,6 +1,6 @@
 // The newest records of the meter's event logs.
 
-import { getOfMeter } from "../api.js";
+import { getOfMeter, href } from "../api.js";
 import { h, render } from "../dom.js";
 import { moment, words } from "../format.js";
 import { badge, card, note, table, unfetchedNote } from "../widgets.js";
@@ -8,9 +8,10 @@ import { badge, card, note, table, unfetchedNote } from "../widgets.js";
 const SEVERE = 500;
 const COLUMNS = [["Time", "time"], ["Event"], ["Log", "wide"]];
 
-function row({ time, text, kind, severity, log }) {
+function row(name, { time, text, kind, severity, log, waveform_before: before }) {
   const mark = kind === "gap" ? badge("offline", "gap") : severity >= SEVERE && badge("degraded", "warning");
-  return [moment(time), [mark, text], words(log)];
+  const waveform = before && [" ", h("a", { href: href("meter", { name, tab: "waveforms", before }) }, "Show waveform")];
+  return [moment(time), [mark, text, waveform], words(log)];
 }
 
 export function events({ name }) {
@@ -19,7 +20,8 @@ export function events({ name }) {
     element: card("Events", null, list),
     async refresh() {
       const found = await getOfMeter(name, "/events");
-      render(list, found.events.length ? table(COLUMNS, found.events.map(row)) : note("No event has been fetched."),
+      const rows = found.events.map((event) => row(name, event));
+      render(list, rows.length ? table(COLUMNS, rows) : note("No event has been fetched."),
         unfetchedNote(found.unfetched));
     },
   };

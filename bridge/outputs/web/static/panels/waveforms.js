@@ -37,7 +37,7 @@ export function waveforms(parameters) {
       const { recording, unfetched } = await getOfMeter(parameters.name, "/waveform", { before: parameters.before });
       render(links, recording?.earlier && link("Earlier", recording.earlier), parameters.before && link("Latest"));
       render(remark, unfetchedNote(unfetched));
-      render(caption, note(recording
+      render(caption, recording?.event && note(recording.event), note(recording
         ? `${moment(recording.start)}, from ${recording.log}. Drag to zoom in, and double-click to zoom out.`
         : "No waveform has been fetched."));
       if (!recording) return;

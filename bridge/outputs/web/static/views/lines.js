@@ -3,7 +3,7 @@
 import { get } from "../api.js";
 import { h, render } from "../dom.js";
 import { clock } from "../format.js";
-import { badge, card, lineLink, note, pager, searchBox, table } from "../widgets.js";
+import { badge, card, faultList, lineLink, note, pager, searchBox, table } from "../widgets.js";
 import { meterTable } from "./overview.js";
 
 const LINE_COLUMNS = [["Line"], ["State"], ["Protocol", "wide"], ["Answering", "number"], ["Load", "number wide"]];
@@ -45,6 +45,7 @@ export function line({ name }) {
       render(summary,
         h("div", null, h("h1", null, found.name, state(found)),
           h("p", { class: "muted" }, `${found.protocol} · ${found.place} · busy ${found.load} % of the time`)),
+        faultList(found.faults),
         card("Meters", null, meterTable(found.meters)));
       if (!pause.checked) render(frames, found.frames.length ? found.frames.map(exchange) : note("Nothing was sent yet."));
     },

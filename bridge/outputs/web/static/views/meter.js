@@ -1,4 +1,4 @@
-// One meter: its state and wiring hints above a choice of panels.
+// One meter: its state, faults and wiring hints above a choice of panels.
 // A panel is {element, refresh(meter)}.
 
 import { getOfMeter, href } from "../api.js";
@@ -9,7 +9,7 @@ import { harmonics } from "../panels/harmonics.js";
 import { live } from "../panels/live.js";
 import { points } from "../panels/points.js";
 import { waveforms } from "../panels/waveforms.js";
-import { badge, choices, lineLink } from "../widgets.js";
+import { badge, choices, faultList, lineLink } from "../widgets.js";
 
 const TABS = [
   ["live", "Live", live],
@@ -25,9 +25,9 @@ function heading(found, current) {
   const tabs = TABS.filter(([tab]) => found.has[tab] ?? true);
   return [
     h("div", null, h("h1", null, found.name, badge(found.state)),
-      h("p", { class: "muted" }, found.title, ` · address ${found.address} on `, lineLink(found.line),
+      h("p", { class: "muted" }, found.title, found.line && [` · address ${found.address} on `, lineLink(found.line)],
         facts.filter(Boolean).map((fact) => ` · ${fact}`))),
-    found.problem && h("p", { class: "callout offline" }, found.problem),
+    faultList(found.faults),
     found.hints.map((hint) => h("p", { class: "callout degraded" }, h("strong", null, "Hint: "), hint)),
     choices("tabs", tabs.map(([tab, title]) => [title, href("meter", { name: found.name, tab }), tab === current])),
   ];

@@ -1,11 +1,10 @@
-// The health of meters, lines and outputs, and the list of meters.
+// The health of meters, lines and outputs, the faults, and the list of meters.
 
 import { get, href } from "../api.js";
 import { h, render } from "../dom.js";
 import { quantity } from "../format.js";
-import { badge, card, fadedIf, lineLink, meterLink, pager, searchBox, table, tile } from "../widgets.js";
+import { badge, card, fadedIf, faultList, lineLink, meterLink, pager, searchBox, table, tile } from "../widgets.js";
 
-const OUTPUT_TITLES = { mqtt: "MQTT", opcua: "OPC UA", notifications: "Dial-in" };
 const COLUMNS = [
   ["Meter"], ["State"], ["Model", "wide"], ["Line", "wide"],
   ["Power", "number"], ["Power factor", "number wide"], ["Frequency", "number wide"],
@@ -19,8 +18,8 @@ function countTile(label, counts) {
     h("span", null, badges.length ? badges : total > 0 && badge("online", "all online")));
 }
 
-function outputTile([name, problem]) {
-  return tile(OUTPUT_TITLES[name] ?? name, problem ? "Fault" : "Running", null,
+function outputTile({ title, problem }) {
+  return tile(title, problem ? "Fault" : "Running", null,
     problem ? h("span", { class: "problem" }, problem) : h("span", null, badge("online", "healthy")));
 }
 
@@ -32,7 +31,7 @@ function meterRow(meter) {
     [badge(meter.state), meter.stale && meter.state === "online" && badge("degraded", "stale"),
       hints > 0 && h("a", { href: href("meter", { name: meter.name }), title: meter.hints.join("\n") },
         badge("degraded", hints > 1 ? `${hints} hints` : "1 hint"))],
-    meter.model, lineLink(meter.line), value("active_power"), value("power_factor"), value("frequency"),
+    meter.model, meter.line && lineLink(meter.line), value("active_power"), value("power_factor"), value("frequency"),
   ];
 }
 
@@ -45,11 +44,10 @@ export function overview(parameters) {
     element: h("div", { class: "stack" }, health, card("Meters", filter, list)),
     async refresh(bridge) {
       const page = await get("meters", parameters);
-      const outputs = Object.entries(bridge.outputs).filter(([name]) => name !== "web");
       render(health,
         h("div", { class: "tiles" },
-          countTile("Meters", bridge.devices), countTile("Lines", bridge.lines), outputs.map(outputTile)),
-        bridge.storage.map((problem) => h("p", { class: "callout offline" }, problem)));
+          countTile("Meters", bridge.devices), countTile("Lines", bridge.lines), bridge.outputs.map(outputTile)),
+        faultList(bridge.faults));
       render(list, meterTable(page.rows), pager("overview", parameters, page));
     },
   };

@@ -1,0 +1,41 @@
+"""`meterbridge status`"""
+
+import argparse
+import asyncio
+from typing import Any
+
+from bridge.cli.options import add_json_option, add_site_option
+from bridge.cli.terminal import print_json, print_table
+
+_COLUMNS = ("since", "subject", "kind", "message")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_json_option(parser)
+    add_site_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from bridge.config.loading import load_data_dir
+    from bridge.control.running_bridges import site_health
+
+    health = asyncio.run(site_health(load_data_dir(args.config)))
+    if args.json:
+        print_json(health)
+    else:
+        _print_health(health)
+    return int(health["status"] != "ok")
+
+
+def _print_health(health: dict[str, Any]) -> None:
+    devices = (f"{count} {state}" for state, count in health["devices"].items() if count)
+    outputs = (f"{name} {'up' if works else 'down'}" for name, works in health["outputs"].items())
+    print(f"status:  {health['status']}")
+    if "shards" in health:
+        print(f"shards:  {', '.join(f'{index} {status}' for index, status in health['shards'].items())}")
+    print(f"devices: {', '.join(devices) or 'none'}")
+    print(f"outputs: {', '.join(outputs) or 'none'}")
+    print(f"faults:  {len(health['faults']) or 'none'}")
+    if health["faults"]:
+        print()
+        print_table(_COLUMNS, ([fault[column] for column in _COLUMNS] for fault in health["faults"]), wrap=False)

@@ -1,0 +1,66 @@
+"""Requests for a running bridge as a whole, or for each of its shards. They open no line and make no file."""
+
+import os
+from collections import Counter
+from pathlib import Path
+
+from bridge.control.claim import SOCKET_NAME, data_folders
+from bridge.control.client import connect
+from bridge.control.messages import Message
+from bridge.model import BridgeError
+
+_FIRST_REVISION_WITH_THESE = 2
+
+
+async def ask_bridge(folder: Path, operation: str) -> Message | None:
+    """None if no bridge runs with that folder. A command that has the lines for a moment is no bridge."""
+    connection = await connect(folder / SOCKET_NAME)
+    if connection is None:
+        return None
+    try:
+        if not connection.lasting:
+            return None
+        if connection.revision < _FIRST_REVISION_WITH_THESE:
+            raise BridgeError(
+                f"the running bridge is an earlier release, which does not know `{operation}`. Restart it. "
+                "Until then, `/healthz` gives its health and SIGHUP reloads it"
+            )
+        [answer] = [item async for item in connection.ask({"operation": operation})]
+        return answer
+    finally:
+        connection.close()
+
+
+def no_bridge(data_dir: Path) -> BridgeError:
+    if data_dir.exists() and not os.access(data_dir, os.R_OK | os.X_OK):
+        return BridgeError(f"{data_dir}: permission denied. Run the command as the user that runs the bridge")
+    return BridgeError(f"no bridge is running with {data_dir} as its `data_dir`")
+
+
+async def site_health(data_dir: Path) -> Message:
+    """What `/healthz` says. That of shards is added up, and `shards` has the status of each one in this folder."""
+    answers = [answer for folder in data_folders(data_dir) if (answer := await ask_bridge(folder, "status"))]
+    if not answers:
+        raise no_bridge(data_dir)
+    if answers[0]["shard"] is None:
+        return dict(answers[0]["health"])
+    running = {answer["shard"][0]: answer["health"] for answer in answers}
+    count = max(answer["shard"][1] for answer in answers)
+    folders = {folder.name for folder in data_folders(data_dir)}
+    shards = {
+        str(index): running[index]["status"] if index in running else "stopped"
+        for index in range(count)
+        if f"shard-{index}" in folders
+    }
+    status = "ok" if set(shards.values()) == {"ok"} else "degraded"
+    return {"status": status, **_added_up(list(running.values())), "shards": shards}
+
+
+def _added_up(reports: list[Message]) -> Message:
+    devices: Counter[str] = Counter()
+    outputs: dict[str, bool] = {}
+    for report in reports:
+        devices.update(report["devices"])
+        outputs |= {name: works and outputs.get(name, True) for name, works in report["outputs"].items()}
+    faults = sorted((fault for report in reports for fault in report["faults"]), key=lambda fault: fault["since"])
+    return {"devices": dict(devices), "outputs": outputs, "faults": faults}

@@ -1,0 +1,22 @@
+"""The settings of a device that change how its model file is read."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """All but `max_read` are for register lists."""
+
+    addressing: str | None = None
+    table: str | None = None
+    order: str | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    types: tuple[tuple[str, str], ...] = ()
+    points: tuple[str, ...] | None = None
+    max_read: int | None = None
+    sheet: str | None = None
+    rename: tuple[tuple[str, str], ...] = ()
+    units: tuple[tuple[str, str], ...] = ()
+
+
+NO_OPTIONS = Options()

@@ -1,0 +1,106 @@
+"""Makes the registers of a list the points of a mapping."""
+
+import re
+from collections import abc
+from typing import Any
+
+from bridge.mapping.assembly import Assembly
+from bridge.mapping.building import spaces_of
+from bridge.mapping.expansion import Entry, Source, point_node
+from bridge.mapping.fields import Mapping, Slot, Space
+from bridge.mapping.formats import parse_format
+from bridge.mapping.register_list.naming import Key
+from bridge.mapping.register_list.registers import Register
+from bridge.mapping.spec import Definition, ModelFile, SpaceSpec, WriteSpec
+from bridge.model import DIAGNOSTICS, Kind, Model, PointType, Quality
+from bridge.model.diagnostics import DIAGNOSTICS_GROUP
+from bridge.model.points import ENERGY_UNITS, UTILITY_UNITS
+
+MAX_TEXT_LENGTH = 200
+
+# Nothing is known of the registers that a list leaves out, and reading one may be refused or may change the device.
+_REGISTERS, _BITS = SpaceSpec(gaps=False), SpaceSpec(gaps=False, max_read=2000)
+_SPACES = {"holding": _REGISTERS, "input": _REGISTERS, "coil": _BITS, "discrete": _BITS}
+_CONTROL = WriteSpec.model_validate({"class": "control"})
+
+_FALLS_BY_DESIGN = re.compile(
+    r"(?:^|_)(?:net|balance|interval|period|today|yesterday|day|daily|week|weekly|month|monthly|year|yearly)(?:_|$)"
+)
+_DIFFERENCE = re.compile(
+    r"(?:del(?:ivered)?|imp(?:ort)?|forward)(?: ?[-−–] ?|[ _](?:m|minus)[ _])(?:rec|exp|rev)", re.IGNORECASE
+)
+_NO_TOTAL = re.compile(
+    r"level|tank|content|remain|stock|capacity|batch|limit|setpoint|pulse|flow_rate|(?:^|_)m(?:ax|in)"
+)
+
+
+def mapping_of(
+    model: str, registers: abc.Mapping[Key, Register], exponents: abc.Mapping[Key, Key], max_read: int | None
+) -> Mapping:
+    """`exponents` gives, for a point that has one, the point that holds its power of ten."""
+    spaces = spaces_of(_SPACES, max_read)
+    blocks: dict[tuple[str, str], list[Entry]] = {}
+    hidden: dict[Key, Register] = {}
+    for (group, name), register in registers.items():
+        exponent = None
+        if source := exponents.get((group, name)):
+            exponent = source[1] if source[0] == group else "__".join(source)  # no name of a list has two in a row
+            hidden |= {} if source[0] == group else {(group, exponent): registers[source]}
+        node = _node(name, register, exponent) | {"group": group, "name": name}
+        blocks.setdefault((group, register.address.table), []).append(_entry(node, register, spaces))
+    entries = [entry for block in blocks.values() for entry in block]
+    entries += [_entry({"group": key[0], "name": key[1], "hidden": True}, one, spaces) for key, one in hidden.items()]
+    assembly = Assembly(spaces, {})
+    assembly.add_all(entries)
+    plain = ModelFile()
+    points = Model(model, plain.maker, model, assembly.groups() | {DIAGNOSTICS: DIAGNOSTICS_GROUP})
+    return Mapping(points, plain.adapter, plain.protocols, plain.guide, spaces, assembly.fields, frozenset())
+
+
+def _entry(node: dict[str, Any], register: Register, spaces: abc.Mapping[str, Space]) -> Entry:
+    row, address = register.row, register.address
+    value_format: Any = parse_format("uint16" if register.format == "bool" else register.format)
+    order: Any = "ABCD" if address.table in ("coil", "discrete") else register.order
+    slot = Slot(spaces[address.table], address.number, value_format, order, 1, False)
+    place = f"{row.header.sheet.source}: row {row.number}"
+    return Entry(point_node(node), (slot,), None, Source({}, lambda _keys: place, ()))
+
+
+def _node(name: str, register: Register, exponent: str | None) -> dict[str, Any]:
+    row = register.row
+    text = (row["text"] or row["name"])[:MAX_TEXT_LENGTH]
+    if register.is_number:
+        node = _number(name, text, register, exponent)
+    elif register.is_string:
+        node = {"define": Definition(type=PointType.STRING, text=text)}
+    else:
+        node = {"define": Definition(type=PointType.BOOL, text=text), "bit": register.address.bit}
+    if register.writable and not (register.codec or exponent):
+        node["write"] = _CONTROL
+    return node
+
+
+def _number(name: str, text: str, register: Register, exponent: str | None) -> dict[str, Any]:
+    unit, multiple, _ = register.unit or (None, 1, None)
+    numerator = register.scale.numerator * multiple.numerator  # multiplying fractions is slow
+    denominator = register.scale.denominator * multiple.denominator
+    is_raw = numerator == denominator and not (register.offset or register.codec or exponent)
+    point_type = PointType.INT if is_raw and unit is None and "int" in register.format else PointType.FLOAT
+    is_total = register.kind == "total" if register.kind else _is_total(name, register.row["name"], unit)
+    node: dict[str, Any] = {
+        "define": Definition(type=point_type, unit=unit, kind=Kind.COUNTER if is_total else None, text=text),
+        "scale": f"{numerator}/{denominator}",
+        "codec": register.codec,
+        "exponent": exponent,
+    }
+    if register.offset:
+        node["add"] = float(register.offset * multiple)
+    if register.invalid:
+        node["special"] = dict.fromkeys(register.invalid, Quality.NOT_APPLICABLE)
+    return node
+
+
+def _is_total(name: str, as_listed: str, unit: str | None) -> bool:
+    is_utility = (unit or "").lower() in UTILITY_UNITS and not _NO_TOTAL.search(name)
+    is_counted = unit in ENERGY_UNITS or is_utility
+    return is_counted and not (_FALLS_BY_DESIGN.search(name) or _DIFFERENCE.search(as_listed))

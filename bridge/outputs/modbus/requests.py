@@ -1,0 +1,61 @@
+"""A client's frames: bytes in, bytes out."""
+
+import struct
+from typing import NamedTuple
+
+from bridge.protocols import modbus
+
+HEADER = struct.Struct(">HHHB")
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE, BUSY, NO_PATH, NO_ANSWER = 1, 2, 3, 4, 6, 10, 11
+
+_LONGEST_PDU = 253
+_READ = struct.Struct(">BHH")
+_MOST = {modbus.READ_COILS: 2000, modbus.READ_DISCRETE: 2000, modbus.READ_HOLDING: 125, modbus.READ_INPUT: 125}
+
+
+class NotModbus(Exception):
+    """The next frame's start cannot be known, so the connection must end."""
+
+
+class Refusal(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+class Head(NamedTuple):
+    transaction: int
+    unit: int
+    size: int
+    """Of the PDU that follows."""
+
+
+class Read(NamedTuple):
+    function: int
+    start: int
+    quantity: int
+
+
+def parse_head(data: bytes) -> Head:
+    transaction, protocol, length, unit = HEADER.unpack(data)
+    if protocol or not 2 <= length <= _LONGEST_PDU + 1:
+        raise NotModbus
+    return Head(transaction, unit, length - 1)
+
+
+def parse_read(pdu: bytes) -> Read:
+    """Raises Refusal for all else."""
+    if pdu[0] not in _MOST:
+        raise Refusal(ILLEGAL_FUNCTION)
+    if len(pdu) != _READ.size or not 1 <= (read := Read(*_READ.unpack(pdu))).quantity <= _MOST[pdu[0]]:
+        raise Refusal(ILLEGAL_VALUE)
+    if read.start + read.quantity > 0x10000:
+        raise Refusal(ILLEGAL_ADDRESS)
+    return read
+
+
+def exception(function: int, code: int) -> bytes:
+    return bytes([function | modbus.EXCEPTION_FLAG, code])
+
+
+def frame(head: Head, pdu: bytes) -> bytes:
+    return HEADER.pack(head.transaction, 0, len(pdu) + 1, head.unit) + pdu

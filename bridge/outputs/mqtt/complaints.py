@@ -1,0 +1,85 @@
+"""What a broker refuses on one connection, as faults."""
+
+import asyncio
+import math
+from contextlib import suppress
+
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
+
+from bridge.faults import FaultKind, FaultReporter
+from bridge.outputs.mqtt.limits import BrokerLimits
+
+_REPORT_PERIOD = 20
+_SHOWN_FOR = 60
+_QUOTA_EXCEEDED = 0x97
+_MOST_TOPICS = 10_000
+
+
+class Complaints:
+    def __init__(self, faults: FaultReporter, limits: BrokerLimits) -> None:
+        self.refused_subscriptions: dict[str, None] = {}
+        self.refused_topics: set[str] = set()
+        self._faults = faults
+        self._limits = limits
+        self._held_back: set[str] = set()
+        self._next_report: dict[str, float] = {}
+
+    def subscription(self, topic: str, *, refused: bool) -> None:
+        if refused:
+            self.refused_subscriptions[topic] = None
+            message = f"the broker refuses the subscription to {topic}. Check its access rules"
+            self._faults.report(FaultKind.BROKER_REFUSES, message, part=topic)
+        elif topic in self.refused_subscriptions:
+            del self.refused_subscriptions[topic]
+            self._faults.clear(FaultKind.BROKER_REFUSES, part=topic)
+
+    def refusal(self, topic: str, code: int) -> None:
+        """One topic stands for all, or each refused message would change the fault and be published as news."""
+        if code == _QUOTA_EXCEEDED:
+            message = "the broker says that its quota is exceeded, so the bridge sends more slowly. Set mqtt.max_rate"
+            self._now_and_then(FaultKind.BROKER_LIMIT, "quota", message, "quota")
+            return
+        if len(self.refused_topics) < _MOST_TOPICS:
+            self.refused_topics.add(topic)
+        message = (
+            f"the broker refuses a message on {topic} ({_in_words(code)}). Readings and log records are kept until it"
+            " takes them. Check its access rules and limits"
+        )
+        self._now_and_then(FaultKind.BROKER_REFUSES, "messages", message, str(code))
+
+    def size(self, topic: str, size: int | None) -> None:
+        if size is None:
+            self._held_back.discard(topic)
+            self._faults.clear(FaultKind.BROKER_LIMIT, f"{topic} is sent again", part=topic)
+        elif topic not in self._held_back:
+            self._held_back.add(topic)
+            message = f"{topic} is held back: it has {size} bytes, and {self._limits.why_no_larger}"
+            self._faults.report(FaultKind.BROKER_LIMIT, message, part=topic)
+
+    def too_many(self) -> None:
+        message = (
+            f"there are more messages than the {self._limits.rate:.0f} a second that may be sent, so readings go to"
+            " the backlog. Poll less often, use mqtt.on_change, or raise mqtt.max_rate"
+        )
+        self._now_and_then(FaultKind.BROKER_LIMIT, "rate", message, "rate")
+
+    def end(self) -> None:
+        """The next connection finds out anew."""
+        for topic in self.refused_subscriptions:
+            self._faults.clear(FaultKind.BROKER_REFUSES, "", part=topic)
+        for topic in self._held_back:
+            self._faults.clear(FaultKind.BROKER_LIMIT, "", part=topic)
+
+    def _now_and_then(self, kind: FaultKind, part: str, message: str, cause: str) -> None:
+        now = asyncio.get_running_loop().time()
+        if now >= self._next_report.get(part, -math.inf):
+            self._next_report[part] = now + _REPORT_PERIOD
+            self._faults.report(kind, message, part=part, cause=cause, lasts=_SHOWN_FOR)
+
+
+def _in_words(code: int) -> str:
+    for packet in (PacketTypes.PUBACK, PacketTypes.DISCONNECT):  # brokers also answer with the reasons of the second
+        with suppress(KeyError, ValueError):
+            return str(ReasonCode(packet, identifier=code))
+    return f"reason code {code:#x}"

@@ -1,0 +1,1 @@
+"""What HistoryRead returns: raw values, values at given times, aggregates and events."""

@@ -1,0 +1,192 @@
+"""The kinds of history read. Each gives one page, and the read that follows it, which a continuation point keeps."""
+
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any, Protocol
+
+from asyncua import ua
+from asyncua.ua import uaerrors
+
+from bridge.outputs.opcua.events.alarms import Condition
+from bridge.outputs.opcua.events.event import EVENT_KINDS, logged_event
+from bridge.outputs.opcua.history.aggregates import AGGREGATES, Aggregate, Rules
+from bridge.outputs.opcua.history.intervals import IntervalWalk
+from bridge.outputs.opcua.history.trend import NO_BOUND, Result, Trend
+from bridge.outputs.opcua.stack.nodeset import number_of
+from bridge.outputs.pacing import paced
+from bridge.storage.history import History
+from bridge.storage.opcua_memory import OpcUaMemory
+from bridge.storage.series import Entry, Page, Stretch, merged, page_sizes
+from bridge.storage.times import FOREVER, SECOND, microseconds, moment_at
+
+_UNSET = datetime(1601, 1, 1, tzinfo=UTC)
+_BACKWARD_STRIDE = 10
+"""Intervals. They are summed up from the earliest on, so a read backwards can stop only after a whole stride."""
+
+
+class Read(Protocol):
+    async def page(self, size: int, deadline: float) -> tuple[list[Any], "Read | None"]:
+        """A read that takes long ends its page early at the deadline, on the monotonic clock."""
+
+
+def stretch_of(details: Any) -> Stretch:
+    """With no start, the newest come first."""
+    start, end = (microseconds(when) if when > _UNSET else None for when in (details.StartTime, details.EndTime))
+    if start is None or end is None:
+        return (
+            Stretch.onward(start, False) if start is not None else Stretch.onward(FOREVER if end is None else end, True)
+        )
+    return Stretch(start, end, end < start)
+
+
+def without_goal(stretch: Stretch) -> Stretch:
+    """The standard leaves the far end out, so that adjoining reads share no value."""
+    if stretch.goal == stretch.origin:
+        return stretch
+    return replace(stretch, goal=stretch.goal + (1 if stretch.backwards else -1))
+
+
+@dataclass(frozen=True, slots=True)
+class RawRead:
+    """Of values or of events."""
+
+    source: Callable[[Stretch], AsyncIterator[list[Entry]]]
+    identify: Callable[[Entry], Hashable]
+    stretch: Stretch
+    head: tuple[Entry, ...] = ()
+    tail: tuple[Entry, ...] = ()
+    sent: Counter[Hashable] = field(default_factory=Counter)
+    """Of the entries at the very origin."""
+
+    async def page(self, size: int, deadline: float) -> tuple[list[Entry], "Read | None"]:
+        found, skipped, room = [], self.sent.copy(), size - len(self.head)
+        async for entries in self.source(self.stretch):
+            for entry in entries:
+                if entry[0] == self.stretch.origin and skipped[self.identify(entry)]:
+                    skipped[self.identify(entry)] -= 1
+                else:
+                    found.append(entry)
+            if len(found) > room:
+                break
+        if len(found) + len(self.tail) <= room:
+            return [*self.head, *found, *self.tail], None
+        found = found[:room]
+        origin = found[-1][0] if found else self.stretch.origin
+        sent = Counter(self.identify(entry) for entry in found if entry[0] == origin)
+        sent += self.sent if origin == self.stretch.origin else Counter()
+        return [*self.head, *found], replace(self, stretch=replace(self.stretch, origin=origin), head=(), sent=sent)
+
+
+async def raw_values(trend: Trend, details: ua.ReadRawModifiedDetails) -> RawRead:
+    stretch = stretch_of(details)
+    if not details.ReturnBounds:
+        return RawRead(trend.entries, repr, without_goal(stretch))
+    ends, placeholders = [], []
+    for moment, backwards in ((stretch.origin, not stretch.backwards), (stretch.goal, stretch.backwards)):
+        is_given = abs(moment) != FOREVER
+        bound = await trend.nearest(moment, backwards) if is_given else None
+        ends.append(bound[0] if bound else moment)
+        placeholders.append(((moment, None, NO_BOUND),) if is_given and not bound else ())
+    return RawRead(trend.entries, repr, Stretch(ends[0], ends[1], stretch.backwards), placeholders[0], placeholders[1])
+
+
+def past_events(history: History, memory: OpcUaMemory, device: str | None, details: ua.ReadEventDetails) -> RawRead:
+    """The entries hold events: those of the meters' logs, and the changes of conditions."""
+
+    async def logged(stretch: Stretch) -> AsyncIterator[Page]:
+        start, end = (
+            None if abs(moment) >= FOREVER - 1 else moment_at(moment) for moment in (stretch.early, stretch.late)
+        )
+        after = None
+        for size in page_sizes(50, 200):
+            records = await history.records(
+                device, kinds=EVENT_KINDS, start=start, end=end, after=after, newest_first=stretch.backwards, limit=size
+            )
+            entries: list[Entry] = [(microseconds(one.record.time), logged_event(one), None) for one in records]
+            yield entries[-1][0] if len(records) == size else stretch.goal, entries
+            if len(records) < size:
+                return
+            after = records[-1]
+
+    async def changes(stretch: Stretch) -> AsyncIterator[Page]:
+        beyond = stretch.origin, FOREVER if stretch.backwards else 0
+        while rows := await memory.events(device, beyond, stretch.goal, stretch.backwards, 50):
+            beyond = rows[-1][:2]
+            yield beyond[0], [(when, Condition.restored(saved).event(), None) for when, _, saved in rows]
+
+    return RawRead(
+        lambda stretch: merged(stretch, logged(stretch), changes(stretch)),
+        lambda entry: entry[1].id,
+        without_goal(stretch_of(details)),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class ReadAtTimes:
+    trend: Trend
+    times: Sequence[datetime]
+    simple_bounds: bool
+    done: int = 0
+
+    async def page(self, size: int, deadline: float) -> tuple[list[Result], "Read | None"]:
+        results = []
+        for moment in self.times[self.done : self.done + size]:
+            results.append(await self.trend.value_at(microseconds(moment), self.simple_bounds))
+            if time.monotonic() > deadline:
+                break
+        done = self.done + len(results)
+        return results, replace(self, done=done) if done < len(self.times) else None
+
+
+@dataclass(frozen=True, slots=True)
+class ProcessedRead:
+    trend: Trend
+    aggregate: Aggregate
+    rules: Rules
+    stretch: Stretch
+    step: int
+
+    @classmethod
+    def of(cls, trend: Trend, details: ua.ReadProcessedDetails, place: int) -> "ProcessedRead":
+        """For the node at a place in the request."""
+        stretch, wish = stretch_of(details), details.AggregateConfiguration
+        length = stretch.late - stretch.early
+        if not length or FOREVER in (-stretch.early, stretch.late) or not details.ProcessingInterval >= 0:
+            raise uaerrors.BadInvalidArgument
+        if (aggregate := AGGREGATES.get(number_of(details.AggregateType[place]))) is None:
+            raise uaerrors.BadAggregateNotSupported
+        if aggregate.needs_numbers and not trend.is_numeric:
+            raise uaerrors.BadAggregateInvalidInputs
+        rules = Rules(backwards=stretch.backwards)
+        if not wish.UseServerCapabilitiesDefaults:
+            rules = Rules(wish.PercentDataBad, wish.PercentDataGood, stretch.backwards)
+            if max(rules[:2]) > 100 or sum(rules[:2]) < 100:
+                raise uaerrors.BadAggregateConfigurationRejected
+        step = round(min(details.ProcessingInterval * 1000, length)) or length
+        return cls(trend, aggregate, rules, stretch, max(step, SECOND // 1000))
+
+    async def page(self, size: int, deadline: float) -> tuple[list[Result], "Read | None"]:
+        stride = _BACKWARD_STRIDE if self.stretch.backwards else size
+        results, rest = await self._walk(min(stride, size), deadline)
+        while rest and len(results) < size and time.monotonic() <= deadline:
+            more, rest = await rest._walk(min(stride, size - len(results)), deadline)
+            results += more
+        return results, rest
+
+    async def _walk(self, size: int, deadline: float) -> tuple[list[Result], "ProcessedRead | None"]:
+        origin, goal, backwards = self.stretch.origin, self.stretch.goal, self.stretch.backwards
+        edges = [*range(origin, goal, -self.step if backwards else self.step)[: size + 1], goal][: size + 1]
+        # Read backwards, an interval holds its later end and not its earlier one.
+        start, *ends = [edge + 1 for edge in reversed(edges)] if backwards else edges
+        walk, results = await IntervalWalk.beginning_at(self.trend, start), []
+        async for end in paced(ends):
+            interval = await walk.up_to(end)
+            results.append(self.aggregate.of(interval, self.rules, end - interval.start < self.step))
+            if time.monotonic() > deadline and not backwards:
+                break
+        reached = edges[len(results)]
+        rest = None if reached == goal else replace(self, stretch=replace(self.stretch, origin=reached))
+        return results[::-1] if backwards else results, rest

@@ -1,0 +1,244 @@
+"""A meter as a DI device with an ECM energy measurement: other views of the same samples."""
+
+import struct
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import uaerrors
+
+from bridge.faults import FaultKind
+from bridge.model import Caller, Point, PointType, WriteClass
+from bridge.outputs.opcua.space import companion_types as types
+from bridge.outputs.opcua.space.node import DI, ECM, NAMESPACE, READ, WRITE, Ids, Member, Node, Property, Reference
+from bridge.outputs.opcua.space.points import SampledNode
+from bridge.outputs.opcua.space.units import engineering_units
+from bridge.outputs.opcua.space.values import AttributeValue, value_and_status
+from bridge.outputs.opcua.stack.nodeset import node_id_of
+from bridge.runtime import Device
+from bridge.storage.opcua_memory import OpcUaMemory
+
+DEVICE = "Device"
+_T, _K = ua.VariantType, FaultKind
+_LARGEST_FLOAT = 3.4e38
+_HEALTH = {
+    "FAILURE": {_K.METER_OFFLINE, _K.METER_REFUSES, _K.WRONG_METER},
+    "CHECK_FUNCTION": {_K.METER_BUSY},
+    "OFF_SPEC": {_K.STALE, _K.GROUP_UNREADABLE, _K.POINTS_UNREADABLE, _K.TOTAL_WITHHELD, _K.TOTAL_IMPLAUSIBLE},
+    "MAINTENANCE_REQUIRED": set(FaultKind),
+}
+"""The first that has one of the meter's faults counts."""
+_IDENTITY = {"SerialNumber": "identity.serial_number", "SoftwareRevision": "identity.firmware"}
+_PHASES, _TO_NEUTRAL, _BETWEEN = ("l1", "l2", "l3"), ("l1_n", "l2_n", "l3_n"), ("l1_l2", "l2_l3", "l3_l1")
+
+
+def _phases(stem: str, endings: Sequence[str] = _PHASES) -> tuple[str, ...]:
+    return tuple(f"live.{stem}_{ending}" for ending in endings)
+
+
+_MEASUREMENTS: dict[str, tuple[int, str | None, tuple[str, ...]]] = {
+    "AcVoltagePe": (1118, "V", _phases("voltage", _TO_NEUTRAL)),
+    "AcVoltagePp": (1145, "V", _phases("voltage", _BETWEEN)),
+    "AcVoltageL1N": (1100, "V", ("live.voltage_l1_n",)),
+    "AcCurrentPe": (1218, "A", _phases("current")),
+    "AcCurrentL1": (1200, "A", ("live.current_l1",)),
+    "AcCurrentN": (1233, "A", ("live.current_n",)),
+    "AcFrequency": (1300, "Hz", ("live.frequency",)),
+    "AcActivePowerPe": (1409, "W", _phases("active_power")),
+    "AcActivePowerTotal": (1412, "W", ("live.active_power",)),
+    "AcApparentPowerPe": (1509, "VA", _phases("apparent_power")),
+    "AcApparentPowerTotal": (1512, "VA", ("live.apparent_power",)),
+    "AcReactivePowerPe": (1618, "var", _phases("reactive_power")),
+    "AcReactivePowerTotal": (1619, "var", ("live.reactive_power",)),
+    "AcPowerFactorPe": (1709, None, _phases("power_factor")),
+    "AcPowerFactorTotal": (1712, None, ("live.power_factor",)),
+    "AcActiveEnergyTotalImportLp": (1001, "kWh", ("energy.active_import",)),
+    "AcActiveEnergyTotalImportHp": (1002, "kWh", ("energy.active_import",)),
+    "AcActiveEnergyTotalExportLp": (1004, "kWh", ("energy.active_export",)),
+    "AcActiveEnergyTotalExportHp": (1005, "kWh", ("energy.active_export",)),
+    "AcReactiveEnergyTotalImportHp": (1011, "kvarh", ("energy.reactive_import",)),
+    "AcReactiveEnergyTotalExportHp": (1014, "kvarh", ("energy.reactive_export",)),
+}
+"""By ECM's name: its MeasurementID, and the unit and the keys of its points."""
+
+
+class DeviceView(Member):
+    type_definition = types.METER_TYPE
+    event_notifier = 0
+
+    def __init__(self, meter: Node, device: Device, memory: OpcUaMemory) -> None:
+        super().__init__(meter, DEVICE, meter.description.Text)
+        self.browse_name = ua.QualifiedName(device.name, NAMESPACE)
+        self._device = device
+        self._memory = memory
+
+    def children(self) -> Iterable[Member]:
+        device, model = self._device, self._device.model
+        stated = {
+            "Manufacturer": ua.LocalizedText(model.maker),
+            "Model": ua.LocalizedText(model.title),
+            "RevisionCounter": ua.Variant(-1, _T.Int32),  # DI's word for none
+        }
+        for name, (_, data_type) in types.NAMEPLATE.items():
+            point = device.points.get(_IDENTITY.get(name, ""))
+            if point and point.readable:
+                yield _NameplateText(self, name, device, point)
+            else:
+                yield Property(self, name, data_type, partial(stated.get, name, ""), namespace=DI)
+        yield _Component(self, "DeviceHealth", types.HEALTH_TYPE, self._health, namespace=DI)
+        energy = _EnergyMeasurement(self, device, self._memory)
+        if energy.measured:
+            yield energy
+
+    def references(self) -> Iterable[Reference]:
+        yield Reference(Ids.HasComponent, False, types.DEVICE_SET)
+        yield from (reference for reference in super().references() if reference.forward)
+
+    def _health(self) -> ua.Variant:
+        kinds = {fault.kind for fault in self._device.faults.open()}
+        if self._device.online is None and not kinds:
+            raise uaerrors.BadWaitingForInitialData
+        name = next((name for name, causes in _HEALTH.items() if kinds & causes), "NORMAL")
+        return ua.Variant(types.HEALTH.index(name), _T.Int32)
+
+
+class ApplicationTag(Property):
+    """A text for what the meter measures. The bridge keeps it, not the meter."""
+
+    access = READ | WRITE
+
+    def __init__(self, parent: Node, device: str, memory: OpcUaMemory) -> None:
+        super().__init__(parent, "ApplicationTag", Ids.String, lambda: memory.tags.get(device, ""), namespace=ECM)
+        self.device_name = device
+        self.memory = memory
+
+    def user_access(self, caller: Caller) -> int:
+        return self.access if WriteClass.SETUP in caller.allow else READ
+
+
+class _Component(Property):
+    type_definition = Ids.BaseDataVariableType
+    held_by = Ids.HasComponent
+
+
+class _Choice(_Component):
+    type_definition = Ids.MultiStateValueDiscreteType
+
+    def __init__(self, parent: Node, name: str, number: int, texts: Sequence[str]) -> None:
+        super().__init__(parent, name, Ids.UInt32, lambda: ua.Variant(number, _T.UInt32), namespace=ECM)
+        self._text_of_value, self._texts = texts[number], texts
+
+    def children(self) -> Iterable[Member]:
+        yield Property(self, "EnumValues", Ids.EnumValueType, lambda: types.enum_values(self._texts), array=True)
+        yield Property(self, "ValueAsText", Ids.LocalizedText, lambda: ua.LocalizedText(self._text_of_value))
+
+
+class _EnergyMeasurement(Member):
+    type_definition = types.MEASUREMENT_TYPE
+    event_notifier = 0
+
+    def __init__(self, parent: DeviceView, device: Device, memory: OpcUaMemory) -> None:
+        super().__init__(parent, "EnergyMeasurement")
+        self._device = device
+        self._tag = ApplicationTag(self, device.name, memory)
+
+    @property
+    def measured(self) -> list[str]:
+        """What the meter has in its present wiring."""
+        found = ((name, self._points(name)) for name in _MEASUREMENTS)
+        return [name for name, points in found if points and all(map(self._device.applies, points))]
+
+    def child(self, name: str) -> Member | None:
+        """Also what the wiring rules out, so that a monitored item says so and comes back with it."""
+        if name in _MEASUREMENTS and (points := self._points(name)):
+            return Measurement(self, name, self._device, points)
+        return self._tag if name == self._tag.browse_name.Name else None
+
+    def children(self) -> Iterable[Member]:
+        return [self._tag, *filter(None, map(self.child, self.measured))]
+
+    def references(self) -> Iterable[Reference]:
+        yield from super().references()
+        measured = set(self.measured)
+        for profile, needed in types.PROFILES.items():
+            if needed.keys() <= measured:
+                yield Reference(Ids.HasInterface, True, profile)
+
+    def _points(self, name: str) -> list[Point]:
+        _, unit, keys = _MEASUREMENTS[name]
+        points = [point for key in keys if (point := self._device.points.get(key))]
+        fit = all(point.readable and point.unit == unit and point.type is PointType.FLOAT for point in points)
+        return points if fit and len(points) == len(keys) else []
+
+
+class View(SampledNode):
+    """Shows some points of one group as one Variant, with the worst of their statuses."""
+
+    access = user_access = READ
+    historizing = False
+    value_rank = -1
+    is_number = False
+
+    def __init__(self, parent: Node, name: str, namespace: int, device: Device, points: Sequence[Point]) -> None:
+        super().__init__(parent, name, namespace=namespace)
+        self.device, self.point, self.points = device, points[0], points
+        self.dimensions: list[int] = []
+
+    convert: Callable[..., ua.Variant]
+
+    def value(self) -> AttributeValue:
+        sample = self.device.sample(self.point.group)
+        values, statuses = zip(*(value_and_status(sample, point) for point in self.points), strict=True)
+        try:
+            return AttributeValue(None if None in values else self.convert(*values), max(statuses), sample.time)
+        except OverflowError:
+            return AttributeValue(None, ua.StatusCodes.BadOutOfRange, sample.time)
+
+
+class _NameplateText(View):
+    type_definition = Ids.PropertyType
+    held_by = Ids.HasProperty
+    data_type = ua.NodeId(Ids.String)
+
+    def __init__(self, parent: Node, name: str, device: Device, point: Point) -> None:
+        super().__init__(parent, name, DI, device, [point])
+        self.convert = lambda value: ua.Variant(str(value))
+
+
+class Measurement(View):
+    type_definition = types.VALUE_TYPE
+
+    def __init__(self, parent: Node, name: str, device: Device, points: Sequence[Point]) -> None:
+        super().__init__(parent, name, ECM, device, points)
+        self._number, self._unit, _ = _MEASUREMENTS[name]
+        self._type = types.measurement_type(name)
+        self.held_by = types.measurement_reference(name)
+        self.data_type = node_id_of(self._type)
+        self.is_number = len(points) == 1
+        self.convert = self._as_number if self.is_number else self._as_structure
+
+    def children(self) -> Iterable[Member]:
+        yield Property(self, "MeasurementID", Ids.UInt16, lambda: ua.Variant(self._number, _T.UInt16), namespace=ECM)
+        if self._unit:
+            yield Property(self, "EngineeringUnits", Ids.EUInformation, self._units)
+        yield Property(self, "AccuracyDomain", Ids.NodeId, lambda: node_id_of(types.IEC_ACCURACY), namespace=ECM)
+        # The class depends on the meter's variant and on its transformers, which no register tells.
+        yield _Choice(self, "AccuracyClass", 0, types.ACCURACY_CLASSES)
+        yield _Choice(self, "Resource", types.RESOURCES.index("Electricity"), types.RESOURCES)
+
+    def _as_number(self, value: float) -> ua.Variant:
+        value = round(value * 1000.0, 6) if self._unit in ("kWh", "kvarh") else float(value)
+        if self._type == Ids.Float and abs(value) > _LARGEST_FLOAT:
+            raise OverflowError
+        return ua.Variant(value, _T(self._type))
+
+    def _as_structure(self, *values: float) -> ua.Variant:
+        encoded = ua.ExtensionObject(TypeId=node_id_of(types.ENCODINGS[self._type]), Body=struct.pack("<3f", *values))
+        return ua.Variant(encoded, _T.ExtensionObject)
+
+    def _units(self) -> Any:
+        if self._unit == "kvarh":  # UNECE has no code for it, so ECM has its own
+            uri = types.NAMESPACES[ECM].uri
+            return ua.EUInformation(uri, 1, ua.LocalizedText("var·h"), ua.LocalizedText("volt ampere reactive hour"))
+        return engineering_units("Wh" if self._unit == "kWh" else self._unit)

@@ -1,0 +1,1 @@
+"""Energy by period, and meters that are sums of others."""

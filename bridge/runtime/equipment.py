@@ -1,0 +1,163 @@
+"""The site's lines and devices with their tasks, brought in line with a configuration."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
+
+from bridge.config import LineConfig
+from bridge.faults import FaultKind, FaultReporter
+from bridge.runtime.clock import HostClock, SteadyClock
+from bridge.runtime.device import Device
+from bridge.runtime.listeners import Listeners
+from bridge.runtime.polling.energy_guard import EnergyGuards
+from bridge.runtime.polling.poller import Poller
+from bridge.runtime.polling.watchdog import FreshnessWatchdog
+from bridge.runtime.profile import Profile
+from bridge.runtime.scheduling.line import Line
+from bridge.runtime.scheduling.phases import line_phase
+from bridge.runtime.supervision import cancel, supervise
+from bridge.runtime.tasks.clock_sync import keep_clock_right
+from bridge.runtime.tasks.log_collector import LogCollector
+from bridge.runtime.tasks.register_map import keep_register_map
+from bridge.runtime.writing.service import WriteService
+from bridge.storage.audit import Audit
+from bridge.storage.history import History
+
+_STARTED_AT_ONCE = 100
+_STARTED_PER_STEP = 20
+_LOOP_TURNS_PER_STEP = 10
+_RECORDING_SECONDS = 1.0  # for the outcome of a write that the stop has cut short
+
+
+class Equipment:
+    """Makes, starts and stops the lines and devices, so that a reload touches only those that have changed."""
+
+    def __init__(
+        self,
+        listeners: Listeners,
+        faults: FaultReporter,
+        guards: EnergyGuards,
+        history: History,
+        audit: Audit,
+        *,
+        passive: bool,
+    ) -> None:
+        self.lines: dict[str, Line] = {}
+        self.devices: dict[str, Device] = {}
+        self.pollers: dict[str, Poller] = {}
+        self.collectors: dict[str, LogCollector] = {}
+        self.clock = SteadyClock()
+        self.host_clock = HostClock(self.clock, faults)
+        self.writes = WriteService(self.devices, self.pollers, audit, self.host_clock)
+        self._listeners = listeners
+        self._guards = guards
+        self._history = history
+        self._passive = passive
+        self._audit = audit
+        self._bridge_faults = faults
+        self._faults = faults.register
+        self._starts: list[asyncio.Task[None]] = []
+        self._watchdogs: dict[Poller, FreshnessWatchdog] = {}
+        self._tasks: dict[Line | Poller, list[asyncio.Task[None]]] = {}
+
+    def add(self, lines: Sequence[LineConfig], profiles: Mapping[str, Profile]) -> list[Device]:
+        """Makes the lines and devices that are not there yet. They do nothing before `start`."""
+        added = []
+        for config in lines:
+            if config.name not in self.lines:
+                self.lines[config.name] = Line(config, self._faults.reporter(config.name), line_phase(len(self.lines)))
+            line = self.lines[config.name]
+            line.config = line.link.config = config
+            for name in (device.name for device in config.devices if device.name not in self.devices):
+                device = Device(profiles[name], line.name, self._listeners, self.clock, self._faults.reporter(name))
+                self.devices[name] = device
+                for number, doubt in enumerate(() if self._passive else device.profile.mapping.doubts, 1):
+                    device.faults.report(FaultKind.DOUBTFUL_LIST, doubt, part=f"doubt {number}")
+                poller = self.pollers[name] = Poller(device, line, self._guards.of(name), passive=self._passive)
+                self.collectors[name] = LogCollector(poller, self._history, self._audit, self._listeners)
+                added.append(device)
+        return added
+
+    def start(self) -> None:
+        for line in self.lines.values():
+            if line not in self._tasks:
+                self._spawn(line, "the scheduler", line.run)
+        waiting = [poller for poller in self.pollers.values() if poller not in self._tasks]
+        self._tasks |= {poller: [] for poller in waiting}
+        at_once = len(waiting) if self._passive else _STARTED_AT_ONCE
+        for poller in waiting[:at_once]:
+            self._start_poller(poller)
+        if rest := waiting[at_once:]:
+            starting = supervise("starting meters", partial(self._start_in_turn, rest), self._bridge_faults)
+            self._starts = [task for task in self._starts if not task.done()] + [asyncio.create_task(starting)]
+
+    async def keep_only(self, lines: Sequence[LineConfig], profiles: Mapping[str, Profile]) -> list[Device]:
+        """Stops every line and device that is not in the configuration just as it is."""
+        wanted = {config.name: _settings(config) for config in lines}
+        homes = {device.name: config.name for config in lines for device in config.devices}
+        closing = [line for line in self.lines.values() if wanted.get(line.name) != _settings(line.config)]
+        closed = {line.name for line in closing}
+        leaving = [
+            poller
+            for name, poller in self.pollers.items()
+            if poller.line.name in closed
+            or homes.get(name) != poller.line.name
+            or profiles[name] != poller.device.profile
+        ]
+        await self._stop(leaving, closing)
+        for line in closing:
+            del self.lines[line.name]
+        for poller in leaving:
+            name = poller.device.name
+            del self.devices[name], self.pollers[name], self.collectors[name]
+        return [poller.device for poller in leaving]
+
+    async def halt(self) -> None:
+        """Stops everything, but leaves the devices for the outputs to say goodbye with."""
+        self.writes.close()
+        await cancel(self._starts)
+        await self._stop(list(self.pollers.values()), list(self.lines.values()))
+        await self.writes.drain(self.pollers, _RECORDING_SECONDS)
+
+    async def _stop(self, pollers: list[Poller], lines: list[Line]) -> None:
+        await self.writes.drain({poller.device.name for poller in pollers})
+        for poller in pollers:
+            poller.stop()
+            if watchdog := self._watchdogs.pop(poller, None):
+                watchdog.stop()
+        owners: list[Line | Poller] = [*pollers, *lines]
+        await cancel(task for owner in owners for task in self._tasks.pop(owner, ()))
+        await asyncio.gather(*(line.close() for line in lines), return_exceptions=True)
+
+    async def _start_in_turn(self, waiting: list[Poller]) -> None:
+        """Thousands of first reads at once would hold up the polls of those that are running already."""
+        while waiting:
+            for _ in range(_LOOP_TURNS_PER_STEP):  # each lasts longer when the bridge is busy
+                await asyncio.sleep(0.001)
+            for _ in range(min(_STARTED_PER_STEP, len(waiting))):
+                if not (poller := waiting.pop(0)).device.is_retired:
+                    self._start_poller(poller)
+
+    def _start_poller(self, poller: Poller) -> None:
+        poller.start()
+        if not self._passive:
+            self._watchdogs[poller] = FreshnessWatchdog(poller.device, self._bridge_faults)
+            self._start_tasks(poller.device.name, poller)
+
+    def _start_tasks(self, name: str, poller: Poller) -> None:
+        config = poller.device.config
+        for log in config.logs:
+            self._spawn(poller, f"fetching log {log}", partial(self.collectors[name].follow, log))
+        if config.assignable_registers:
+            self._spawn(poller, "assigning registers", partial(keep_register_map, poller, self._audit))
+        if config.clock_sync is not None:
+            sync = partial(keep_clock_right, poller, self.writes, self.host_clock, config.clock_sync)
+            self._spawn(poller, "clock sync", sync)
+
+    def _spawn(self, owner: Line | Poller, name: str, work: Callable[[], Awaitable[None]]) -> None:
+        faults = owner.faults if isinstance(owner, Line) else owner.device.faults
+        self._tasks.setdefault(owner, []).append(asyncio.create_task(supervise(name, work, faults)))
+
+
+def _settings(line: LineConfig) -> LineConfig:
+    return line.model_copy(update={"devices": ()})

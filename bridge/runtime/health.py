@@ -1,0 +1,37 @@
+"""How the bridge's parts are doing, in the words that the page, `/healthz` and `meterbridge status` share."""
+
+from collections import Counter
+from typing import Any
+
+from bridge.runtime.device import Device
+from bridge.runtime.scheduling.line import Line
+from bridge.runtime.site import Site
+
+STATES = ("offline", "degraded", "waiting", "online")
+"""The worst first."""
+
+
+def device_state(device: Device) -> str:
+    if device.online is False:
+        return "offline"
+    if device.faults:
+        return "degraded"
+    return "online" if device.online else "waiting"
+
+
+def line_state(line: Line) -> str:
+    if not line.answering:
+        return "offline" if line.silent else "waiting"
+    return "degraded" if line.silent or line.load.overloaded else "online"
+
+
+def health(site: Site) -> dict[str, Any]:
+    """An output that does not work has a fault, unless it is still starting."""
+    devices = Counter(map(device_state, site.devices.values()))
+    outputs = {name: output.problem is None for name, output in site.outputs.items()}
+    return {
+        "status": "degraded" if site.faults or not all(outputs.values()) else "ok",
+        "devices": {state: devices[state] for state in STATES},
+        "outputs": outputs,
+        "faults": site.faults.as_json(),
+    }

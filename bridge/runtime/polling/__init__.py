@@ -1,0 +1,1 @@
+"""Reads the meters: their state, their groups, and the checks on what they give."""

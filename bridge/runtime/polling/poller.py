@@ -1,0 +1,184 @@
+"""All that the bridge does with one meter on its line."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+from typing import TypeVar
+
+from bridge.model import DIAGNOSTICS, Quality, Sample
+from bridge.runtime.device import Device
+from bridge.runtime.polling.assigned_plans import AssignedPlans
+from bridge.runtime.polling.connection import MeterConnection
+from bridge.runtime.polling.energy_guard import CONFIRMING_READS, EnergyGuard
+from bridge.runtime.polling.group_read import GroupReader
+from bridge.runtime.polling.polls import DiagnosticsPoll, GroupPoll, Poll
+from bridge.runtime.polling.state import POLLED_STATES
+from bridge.runtime.scheduling.line import Line
+
+Result = TypeVar("Result")
+
+_CONFIRMATION_WAIT = 1.0
+
+
+class Poller:
+    """Holds one meter's connection and a poll for each of its groups. Writes and tasks reach the meter through it."""
+
+    def __init__(self, device: Device, line: Line, guard: EnergyGuard, *, passive: bool) -> None:
+        self.device = device
+        self.line = line
+        self.guard = guard
+        self.passive = passive
+        self.connection = MeterConnection(device, line, self, passive=passive)
+        self.adapter = self.connection.adapter
+        self.assigned = AssignedPlans(device.faults)
+        self.outdated: dict[str, Sample] = {}
+        """By group: the samples from before the last write."""
+        self._polls: dict[str, Poll] = {}
+        guard.attach(device)
+
+    def start(self) -> None:
+        self.connection.start()
+
+    def stop(self) -> None:
+        self.connection.retire()
+        self._park(Quality.NO_RESPONSE)
+        if diagnostics := self._polls.get(DIAGNOSTICS):
+            diagnostics.park(self.device.sample(DIAGNOSTICS))
+
+    def poll(self, name: str) -> Poll:
+        if name not in self._polls:
+            connection = self.connection
+            group = self.device.group(name)
+            if name == DIAGNOSTICS:
+                self._polls[name] = DiagnosticsPoll(connection, group, self._achieved_period)
+            else:
+                reader = GroupReader(connection, group, self.assigned)
+                self._polls[name] = GroupPoll(connection, group, reader, self.guard, self._still_serves)
+        return self._polls[name]
+
+    def polled_groups(self) -> list[GroupPoll]:
+        """The fastest first, without those that are polled only while somebody watches."""
+        polled = [poll for poll in self._group_polls() if self.device.periods[poll.group.name]]
+        return sorted(polled, key=lambda poll: poll.period or 0)
+
+    async def read(self, group: str) -> Sample:
+        poll = self.poll(group)
+        if self.device.is_retired or not (self.connection.takes_requests() or group == DIAGNOSTICS):
+            return self.device.publish_blank(poll.group, Quality.NO_RESPONSE)
+        sample = await poll.request()
+        for _ in range(CONFIRMING_READS - 1 if self.passive else 0):  # it has no scheduled reads to confirm a fall
+            if Quality.UNCONFIRMED in sample.quality.values():
+                await asyncio.sleep(_CONFIRMATION_WAIT)
+                sample = await poll.request()
+        return sample
+
+    async def read_again(self, groups: Iterable[str], patience: float) -> None:
+        """After a write. It waits, for up to `patience` seconds, for the groups that somebody follows."""
+        device = self.device
+        followed = []
+        for name in groups if device.online and not device.is_retired else ():
+            poll = self.poll(name) if name in device.periods else None
+            if isinstance(poll, GroupPoll) and (poll.period or name in device.samples):
+                poll.start_anew()
+                poll.read_soon()
+                if poll.period:
+                    followed.append(poll.request())
+                    self.line.schedule_for_write(poll)
+        if followed:
+            await asyncio.wait(followed, timeout=patience)
+
+    async def call(self, work: Callable[[], Awaitable[Result]], *, urgent: bool) -> Result:
+        """Runs the work on the line once the meter's setup is known. Raises LinkDown at once if it is offline."""
+        return await self.connection.call(work, urgent=urgent)
+
+    async def connect_now(self) -> None:
+        """For a meter that has just shown a sign of life. Raises LinkDown if the line has been closed."""
+        if not self.connection.is_ready():
+            await self.line.call(self.connection.run, urgent=True)
+
+    def refuse_if_offline(self) -> None:
+        self.connection.refuse_if_offline()
+
+    def keep_quiet(self, seconds: float) -> None:
+        """The meter restarts, and must be left alone for that long."""
+        self.connection.expect_restart(seconds)
+
+    async def wait_out_restart(self) -> None:
+        if wait := self.connection.restart_wait():
+            await asyncio.sleep(wait)
+
+    def changed(self, *, setup: bool) -> None:
+        """A write may have changed the meter, and perhaps what its numbers mean."""
+        self.outdated = dict(self.device.samples)
+        if setup:
+            self.connection.doubt_setup()
+            self._start_reads_anew()
+
+    def read_directly(self) -> None:
+        """The map of the assignable registers is about to change."""
+        self.assigned.plans = {}
+        self._start_reads_anew()
+
+    def resume(self, *, returning: bool, rescaled: bool, reconnected: bool) -> None:
+        afresh = returning or rescaled
+        if afresh or reconnected:  # another meter than before could be answering
+            self.assigned.withdraw()
+            for poll in self._group_polls():
+                if afresh:
+                    poll.reader.forget(rescaled=rescaled)
+                else:
+                    poll.reader.drop_replies()
+            if not self.passive:
+                self._start_polls(all_groups=afresh)
+
+    def suspend(self, quality: Quality, *, publish: bool) -> None:
+        device = self.device
+        for name, period in device.periods.items() if publish else ():
+            if name != DIAGNOSTICS and (period or name in device.samples or name in self._polls):
+                device.publish_blank(device.groups[name], quality)
+        self._park(quality)
+        if publish and not self.passive and device.periods.get(DIAGNOSTICS):
+            self.poll(DIAGNOSTICS).start()
+
+    def _group_polls(self) -> list[GroupPoll]:
+        return [poll for poll in self._polls.values() if isinstance(poll, GroupPoll)]
+
+    def _achieved_period(self) -> float | None:
+        polled = self.polled_groups()
+        return polled[0].interval if polled and self.device.state in POLLED_STATES else None
+
+    def _start_reads_anew(self) -> None:
+        for poll in self._group_polls():
+            poll.start_anew()
+
+    def _start_polls(self, *, all_groups: bool) -> None:
+        device = self.device
+        groups = device.groups
+        periods = device.periods
+        for name in sorted(periods, key=lambda name: (name == DIAGNOSTICS, periods[name] or 0)):
+            if all_groups and (periods[name] or name in device.watched or groups[name].on_connect):
+                self.poll(name).start()
+            elif groups[name].on_connect:
+                self.poll(name).read_soon()
+            elif all_groups and name in device.samples and name != DIAGNOSTICS:
+                device.publish_blank(groups[name], Quality.WAITING)
+
+    def _park(self, quality: Quality) -> None:
+        for poll in self._group_polls():
+            latest = self.device.sample(poll.group.name)
+            is_blank = all(latest.quality.get(name) is quality for name in poll.group.names)
+            poll.park(latest if is_blank else Sample.blank(poll.group, latest.time, quality))
+
+    async def _still_serves(self, is_news: bool) -> bool:
+        """One group has nothing left to read. If that goes for all of them, it is a fault of the meter."""
+        names = [name for name, period in self.device.periods.items() if period and name != DIAGNOSTICS]
+        polls = [poll for poll in map(self.poll, names) if isinstance(poll, GroupPoll)]
+        if not polls or not all(poll.reader.serves_nothing for poll in polls):
+            for poll in polls if is_news and not self.passive else ():
+                if not poll.reader.serves_nothing:
+                    poll.read_soon()
+            return True
+        if is_news and not await self.connection.still_serves():
+            return False
+        for poll in polls:
+            poll.reader.needs_every_point = True
+        return True

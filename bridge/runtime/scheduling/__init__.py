@@ -1,0 +1,1 @@
+"""Shares one line among its polls, writes and log transfers."""

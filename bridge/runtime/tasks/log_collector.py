@@ -1,0 +1,150 @@
+"""Fetches one device's logs into the history."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import partial
+
+from bridge.devices.logs import Cursor, LogReader, LogSlice
+from bridge.faults import LOSS_SHOWN_FOR, FaultKind
+from bridge.mapping.reversal import reversal_of
+from bridge.model import BridgeError, ConfigError, LinkDown, LogKind, LogRecord, UnknownName
+from bridge.runtime.device import NOTIFICATIONS
+from bridge.runtime.listeners import Listeners
+from bridge.runtime.polling.poller import Poller
+from bridge.runtime.tasks.log_deletions import LogDeletions
+from bridge.storage.audit import Audit
+from bridge.storage.history import History
+
+Progress = Callable[[int, int | None], None]
+"""Takes the number of records fetched, and about how many remain."""
+
+_RETRY_WAIT = 2.0
+_REST_PER_PAUSE = 11
+_FULL = "The log is full and does not wrap, so the meter has stopped recording"
+_GAP_SEVERITY = 600
+
+
+@dataclass(frozen=True, slots=True)
+class _OpenLog:
+    reader: LogReader
+    deletions: LogDeletions
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+class LogCollector:
+    """Transfers the records slice by slice between polls, and stores each slice with its read position."""
+
+    def __init__(self, poller: Poller, history: History, audit: Audit, listeners: Listeners) -> None:
+        self._poller = poller
+        self._device = poller.device
+        self._history = history
+        self._audit = audit
+        self._listeners = listeners
+        self._logs: dict[str, _OpenLog] = {}
+        self._wanted = {name: asyncio.Event() for name in self._device.config.logs}
+
+    def hurry(self) -> None:
+        """Fetches all configured logs now."""
+        for event in self._wanted.values():
+            event.set()
+
+    async def follow(self, name: str) -> None:
+        """Fetches the log at its period, until cancelled."""
+        device = self._device
+        failures = 0
+        while True:
+            self._wanted[name].clear()
+            wait = device.config.log_period
+            try:
+                await self.fetch(name)
+            except LinkDown:  # reported as the device's fault
+                wait = min(wait, _RETRY_WAIT)
+            except BridgeError as error:
+                failures += 1
+                wait = min(wait, _RETRY_WAIT * failures)
+                device.last_error = f"log {name}: {error}"
+                device.faults.report(FaultKind.LOG_UNREADABLE, f"log {name} cannot be fetched: {error}", part=name)
+            else:
+                device.faults.clear(FaultKind.LOG_UNREADABLE, f"log {name} is fetched again", part=name)
+                failures = 0
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(wait):
+                    await self._wanted[name].wait()
+
+    async def fetch(self, name: str, progress: Progress | None = None) -> int:
+        """Stores all that is new, and returns how many records that was."""
+        if name == NOTIFICATIONS and name in self._device.log_kinds:
+            return 0
+        log = self._open(name)
+        async with log.turn:
+            try:
+                return await self._transfer(name, log, progress)
+            finally:
+                await log.deletions.settle()
+
+    async def _transfer(self, name: str, log: _OpenLog, progress: Progress | None) -> int:
+        fetched = 0
+        cursor = await self._history.cursor(self._device.name, name)
+        while True:
+            piece = await self._poller.call(partial(log.reader.fetch, cursor), urgent=False)
+            if piece.records or piece.cursor != cursor:
+                fetched += await self.store(name, [*piece.records, *_end_of_recording(piece)], piece.cursor)
+            cursor = piece.cursor
+            if piece.deletable:
+                release = partial(self._release, log.reader, piece)
+                await log.deletions.delete(partial(self._poller.call, release, urgent=False))
+            if progress is not None:
+                progress(fetched, piece.remaining)
+            if not piece.more:
+                self._report_fullness(name, piece.is_full)
+                return fetched
+            if not self._poller.passive:  # a meter that restarts for each record still has to be polled
+                await asyncio.sleep(_REST_PER_PAUSE * piece.pause)
+
+    def _report_fullness(self, name: str, is_full: bool) -> None:
+        if is_full:
+            self._device.faults.report(FaultKind.LOG_FULL, f"log {name}: {_FULL}. Erase it, or let it wrap", part=name)
+        else:
+            self._device.faults.clear(FaultKind.LOG_FULL, f"log {name} has room again", part=name)
+
+    async def _release(self, reader: LogReader, piece: LogSlice) -> bool:
+        try:
+            return await reader.release(piece.cursor)
+        finally:
+            self._poller.keep_quiet(piece.pause)
+
+    def _open(self, name: str) -> _OpenLog:
+        device = self._device
+        if not device.log_kinds:
+            raise ConfigError(f"{device.name}: the {device.model.title} keeps no logs")
+        if name not in device.log_kinds:
+            raise UnknownName("log", name, device.log_kinds)
+        if name not in self._logs:
+            reader = self._poller.adapter.open_log(name)
+            if reader.deletes and not device.config.drain_logs:
+                raise ConfigError(f"{device.name}: reading {name} deletes its records, so it needs `drain_logs: true`")
+            self._logs[name] = _OpenLog(reader, LogDeletions(self._audit, device.name, name))
+        return self._logs[name]
+
+    async def store(self, name: str, records: Sequence[LogRecord], cursor: Cursor) -> int:
+        """Returns how many of the records are new."""
+        if self._device.config.reversed:
+            records = list(map(reversal_of(self._device.profile.mapping).of_record, records))
+        stored = await self._history.append(self._device.name, name, records, cursor)
+        for gap in (entry for entry in stored if entry.record.kind is LogKind.GAP):
+            message = f"log {name}: {gap.record.text}"
+            self._device.faults.report(FaultKind.LOG_GAP, message, part=name, lasts=LOSS_SHOWN_FOR)
+        if stored:
+            self._listeners.tell(lambda listener: listener.on_records(self._device, stored))
+        return len(stored)
+
+
+def _end_of_recording(piece: LogSlice) -> list[LogRecord]:
+    """The meter's numbers go on without a jump once there is room again, so nothing else would mark the hole."""
+    if piece.more or not (piece.is_full and piece.records):
+        return []
+    last = piece.records[-1]
+    return [LogRecord(LogKind.GAP, last.sequence, last.time + timedelta(milliseconds=1), _FULL, _GAP_SEVERITY)]

@@ -1,0 +1,72 @@
+"""Keeps the readings of the groups that a device's `record` names."""
+
+import asyncio
+import contextlib
+import math
+
+from bridge.faults import LOSS_SHOWN_FOR, FaultKind
+from bridge.model import Sample
+from bridge.runtime.device import Device
+from bridge.runtime.listeners import Listener
+from bridge.runtime.polling.polls import WATCHED_PERIOD
+from bridge.storage.database import StorageError
+from bridge.storage.history import History
+from bridge.storage.readings import RecordedReading
+
+MAX_UNSAVED_READINGS = 20_000
+SAVE_PERIOD = 60.0
+"""Each commit costs the disk tens of kilobytes, however little it holds."""
+_SAVE_AT = 5_000
+_PART = "readings"
+_EXACT_UP_TO = 100  # each new figure is a new message to all who follow the faults
+_HOLE_PERIODS, _HOLE_SECONDS = 10, 10.0
+
+
+class Recorder(Listener):
+    """Collects readings in memory, and stores them in the history once a minute."""
+
+    def __init__(self, history: History) -> None:
+        self._readings = history.readings
+        self._latest: dict[tuple[str, str], float] = {}
+        """The time of each group's last reading, unless something may be missing after it."""
+        self._many_wait = asyncio.Event()
+        self._faults = history.database.faults
+        self._lost = 0
+
+    def on_sample(self, device: Device, sample: Sample) -> None:
+        group = sample.group
+        if group.name not in device.recorded:
+            return
+        key = device.name, group.name
+        latest = self._latest.pop(key, -math.inf)
+        if self._readings.unsaved_count >= MAX_UNSAVED_READINGS:
+            self._lose(1, "the disk is too slow")
+            return
+        self._latest[key] = sample.time
+        period = device.periods.get(group.name) or WATCHED_PERIOD
+        follows_hole = sample.time - latest > _HOLE_PERIODS * period + _HOLE_SECONDS
+        time = round(sample.time * 1000) * 1000
+        self._readings.add(*key, RecordedReading(time, group.names, sample.values, sample.quality, follows_hole))
+        if self._readings.unsaved_count >= _SAVE_AT:
+            self._many_wait.set()
+
+    async def run(self) -> None:
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(SAVE_PERIOD):
+                    await self._many_wait.wait()
+            await self.save()
+
+    async def save(self) -> None:
+        count = self._readings.unsaved_count
+        self._many_wait.clear()
+        try:
+            await self._readings.save()
+        except StorageError:
+            self._lose(count, "the file cannot be written")
+
+    def _lose(self, count: int, cause: str) -> None:
+        self._lost = count + (self._lost if self._faults.find(FaultKind.DATA_LOST, _PART) else 0)
+        about = self._lost if self._lost < _EXACT_UP_TO else f"at least {self._lost - self._lost % _EXACT_UP_TO}"
+        message = f"{about} readings are missing from the history, because {cause}. Check the disk of data_dir"
+        self._faults.report(FaultKind.DATA_LOST, message, part=_PART, cause=cause, lasts=LOSS_SHOWN_FOR)

@@ -1,0 +1,80 @@
+"""Keeps a meter's assignable registers mapped to the scattered points that are polled, for devices that opt in."""
+
+import asyncio
+from functools import partial
+
+from bridge.devices.base import Adapter
+from bridge.mapping import ReadPlan
+from bridge.mapping.assignable import AssignedPlan, assign
+from bridge.model import BridgeError, Caller, LinkDown, MeterError, Refused, WriteStatus
+from bridge.runtime.polling.poller import Poller
+from bridge.runtime.polling.state import POLLED_STATES
+from bridge.storage.audit import Audit
+
+_CHECK_PERIOD = 2.0
+_FIRST_RETRY_WAIT = 10.0
+_LONGEST_RETRY_WAIT = 6 * 3600.0
+_CALLER = Caller("assignable_registers", "bridge")
+
+
+async def keep_register_map(poller: Poller, audit: Audit) -> None:
+    """Ends when someone else changes the map: two masters must not fight over it."""
+    adapter = poller.adapter
+    assigned = poller.assigned
+    area = poller.adapter.ASSIGNABLE
+    assert area is not None
+    arranged_for: object = None
+    failures = 0
+    while True:
+        await asyncio.sleep(_CHECK_PERIOD)
+        if assigned.failures != failures:
+            failures = assigned.failures
+            await asyncio.sleep(min(_FIRST_RETRY_WAIT * 2 ** min(failures - 1, 20), _LONGEST_RETRY_WAIT))
+        if assigned.is_contested:
+            return
+        readers = [poll.reader for poll in poller.polled_groups()]
+        if poller.device.state not in POLLED_STATES or not all(reader.is_settled for reader in readers):
+            continue
+        plans = [(reader.direct_plan(), reader.plan_at(0)) for reader in readers]
+        wanted = plans, assigned.version
+        if wanted == arranged_for:
+            continue
+        stand_ins = assign(plans, area, poller.line.request_cost, adapter.wire_size)
+        poller.read_directly()
+        try:
+            await _write_maps(poller, audit, stand_ins)
+        except LinkDown:  # the meter's own fault says so
+            continue
+        except BridgeError as error:
+            assigned.suspend(error)
+        else:
+            if assigned.version == wanted[1]:
+                arranged_for = wanted
+                assigned.use(stand_ins)
+
+
+async def _write_maps(poller: Poller, audit: Audit, plans: dict[ReadPlan, AssignedPlan]) -> None:
+    for plan in plans.values():
+        present = await poller.call(partial(poller.adapter.read, plan.map), urgent=False)
+        if present == plan.map_cells:
+            continue
+        old, new = (_addresses(cells, plan.map.space.cell) for cells in (present, plan.map_cells))
+        entry = await audit.add(_CALLER, poller.device.name, "register_map", old, new)
+        try:
+            await poller.call(partial(_store, poller.adapter, plan), urgent=False)
+        except Refused as error:
+            await audit.settle(entry, old, WriteStatus.REJECTED, str(error))
+            raise
+        except MeterError as error:
+            await audit.settle(entry, old, WriteStatus.UNKNOWN, str(error))
+            raise
+        await audit.settle(entry, old, WriteStatus.OK, "")
+
+
+async def _store(adapter: Adapter, plan: AssignedPlan) -> None:
+    async with adapter.unlocked():
+        await adapter.store(plan.map.space, plan.map.start, plan.map_cells)
+
+
+def _addresses(cells: bytes, size: int) -> list[int]:
+    return [int.from_bytes(cells[start : start + size]) for start in range(0, len(cells), size)]

@@ -1,0 +1,1 @@
+"""Takes a value to a meter, and says truly how that ended."""

@@ -1,0 +1,205 @@
+"""The one way by which any value gets to a meter: check, record, send, confirm, publish."""
+
+import asyncio
+import contextlib
+import logging
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from weakref import WeakKeyDictionary
+
+from bridge.mapping.encoding import check_range
+from bridge.mapping.reversal import reversal_of
+from bridge.model import Caller, Flaw, InvalidValue, LinkDown, Point, UnknownName, Value, WriteResult, WriteStatus
+from bridge.model.values import coerce
+from bridge.runtime.clock import HostClock
+from bridge.runtime.polling.poller import Poller
+from bridge.runtime.profile import SYNC_CLOCK
+from bridge.runtime.writing.transaction import WriteTransaction
+from bridge.storage.audit import Audit
+from bridge.storage.database import StorageError
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING_WRITES = 64
+"""For one line."""
+_DRAIN_SECONDS = 5.0
+_HIDDEN = "(secret)"
+
+
+class _Denied(Exception):
+    pass
+
+
+class WriteService:
+    """Takes the writes of all outputs and commands. Those to one meter run one after another, in their order."""
+
+    def __init__(self, devices: Collection[str], pollers: Mapping[str, Poller], audit: Audit, clock: HostClock) -> None:
+        self._devices = devices
+        self._pollers = pollers
+        self._audit = audit
+        self._clock = clock
+        self._waiting: Counter[str] = Counter()
+        self._queued_points: Counter[tuple[str, str]] = Counter()
+        self._turns: WeakKeyDictionary[Poller, asyncio.Lock] = WeakKeyDictionary()
+        self._running: dict[asyncio.Task[list[WriteResult]], str] = {}
+        self._closing = False
+
+    def check(self, device: str, key: str, value: object, caller: Caller) -> WriteResult | None:
+        """What `write` would refuse without asking the meter; None if nothing. It is not recorded."""
+        try:
+            self._checked(device, key, value, caller)
+        except _Denied as denial:
+            return WriteResult(key, WriteStatus.DENIED, message=str(denial))
+        except InvalidValue as error:
+            return WriteResult(key, WriteStatus.INVALID, message=str(error), flaw=error.flaw)
+        return None
+
+    async def rehearse(self, device: str, values: Mapping[str, object], caller: Caller) -> WriteResult | None:
+        if refusal := next(filter(None, (self.check(device, *item, caller) for item in values.items())), None):
+            return refusal
+        poller = self._pollers[device]
+        checked = dict(self._checked(device, *item, caller) for item in values.items())
+        try:
+            await poller.call(partial(poller.adapter.prepare, checked), urgent=False)
+        except InvalidValue as error:
+            key = next((key for key in values if str(error).startswith(f"{key} ")), next(iter(values)))
+            return WriteResult(key, WriteStatus.INVALID, message=str(error), flaw=error.flaw)
+        return None
+
+    async def write(
+        self, device: str, values: Mapping[str, object], caller: Caller, expires: float | None = None
+    ) -> list[WriteResult]:
+        """One point, or several of one bundle. It runs to its end and is recorded even if the caller goes away."""
+        task = asyncio.create_task(self._write(device, dict(values), caller, expires))
+        self._running[task] = device
+        task.add_done_callback(self._running.pop)
+        return await asyncio.shield(task)
+
+    async def refuse(self, device: str, value: object, caller: Caller, result: WriteResult) -> WriteResult:
+        """Records an attempt that never got near the meter."""
+        point = self._find(device, result.point)
+        shown = None if point is None else _shown(point, value)  # a mistyped name could be a secret's
+        with contextlib.suppress(StorageError):  # the database has reported it
+            await self._audit.add(caller, device, result.point, None, shown, result.status, result.message)
+        return result
+
+    def close(self) -> None:
+        """Nothing more is sent."""
+        self._closing = True
+
+    async def drain(self, devices: Collection[str], seconds: float = _DRAIN_SECONDS) -> None:
+        """Gives the writes to these devices time to be confirmed and recorded, and to take the password away."""
+        if running := [task for task, device in self._running.items() if device in devices]:
+            await asyncio.wait(running, timeout=seconds)
+
+    async def _write(
+        self, device: str, values: dict[str, object], caller: Caller, expires: float | None
+    ) -> list[WriteResult]:
+        refusals = {key: self.check(device, key, value, caller) for key, value in values.items()}
+        if refusal := next(filter(None, refusals.values()), None) or self._admission(device, values):
+            results = [refusals[key] or replace(refusal, point=key) for key in values]
+            return [await self.refuse(device, values[result.point], caller, result) for result in results]
+        poller = self._pollers[device]
+        checked = dict(self._checked(device, key, value, caller) for key, value in values.items())
+        points = Counter((device, key) for key in values)
+
+        def is_superseded() -> bool:
+            return any(self._queued_points[point] > 1 for point in points)
+
+        self._waiting[poller.line.name] += 1
+        self._queued_points += points
+        try:
+            async with self._turns.setdefault(poller, asyncio.Lock()):
+                transaction = WriteTransaction(poller, checked, expires, self._is_closing, is_superseded)
+                results = await self._on_record(transaction, poller, caller)
+        finally:
+            self._waiting[poller.line.name] -= 1
+            self._queued_points -= points
+        await transaction.republish()
+        return results
+
+    def _is_closing(self) -> bool:
+        return self._closing
+
+    def _admission(self, device: str, values: Mapping[str, object]) -> WriteResult | None:
+        poller = self._pollers[device]
+        bundles = {poller.device.model.points[key].bundle or key for key in values}
+        if len(bundles) != 1:
+            message = "these points are not written in one request; write them one by one"
+            return WriteResult("", WriteStatus.INVALID, message=message, flaw=Flaw.WRONG_TYPE)
+        try:
+            poller.refuse_if_offline()
+        except LinkDown as error:
+            return WriteResult("", WriteStatus.OFFLINE, message=str(error))
+        if self._waiting[poller.line.name] >= MAX_WAITING_WRITES:
+            message = f"{MAX_WAITING_WRITES} writes are waiting for this line already; nothing was sent"
+            return WriteResult("", WriteStatus.INVALID, message=message, flaw=Flaw.OVERLOAD)
+        return None
+
+    async def _on_record(self, transaction: WriteTransaction, poller: Poller, caller: Caller) -> list[WriteResult]:
+        name = poller.device.name
+        values = {point: _shown(point, value) for point, value in transaction.values.items()}
+        try:
+            with poller.line.held():
+                entries = [
+                    await self._audit.add(caller, name, point.key, transaction.old.get(point), value)
+                    for point, value in values.items()
+                ]
+        except StorageError as error:
+            message = f"nothing was sent, because the write could not be put on record: {error}"
+            return [WriteResult(point.key, WriteStatus.DENIED, message=message) for point in values]
+        database = self._audit.database
+        generation = database.generation
+        results = [self._with_caution(result) for result in await transaction.run()]
+        for entry, point, result in zip(entries, values, results, strict=True):
+            log.info("%s: %r via %s wrote %s: %s", name, caller.user, caller.via, point.key, result.status)
+            old = transaction.old.get(point)
+            with contextlib.suppress(StorageError):
+                if database.generation == generation:
+                    await self._audit.settle(entry, old, result.status, result.message)
+                if database.generation != generation:  # the intent went with a damaged file, and so did its number
+                    await self._audit.add(caller, name, point.key, old, values[point], result.status, result.message)
+        return results
+
+    def _with_caution(self, result: WriteResult) -> WriteResult:
+        """Whoever asks for a meter's clock to be set answers for the host's, but should know when nothing else does."""
+        if result.point == SYNC_CLOCK and result.ok and not self._clock.is_trusted():
+            return replace(result, message="the host's clock is not synchronised; check that it is right")
+        return result
+
+    def _find(self, device: str, key: str) -> Point | None:
+        poller = self._pollers.get(device)
+        return poller.device.model.points.get(key) if poller else None
+
+    def _checked(self, name: str, key: str, value: object, caller: Caller) -> tuple[Point, Value]:
+        if name in self._devices and name not in self._pollers:
+            raise InvalidValue(Flaw.READ_ONLY, f"{name} is a virtual meter, which is read-only")
+        if name not in self._pollers:
+            raise InvalidValue(Flaw.UNKNOWN_POINT, str(UnknownName("device", name, self._pollers)))
+        poller = self._pollers[name]
+        point = self._find(name, key)
+        if point is None:
+            writable = [other.key for other in poller.device.model.points.values() if other.write]
+            raise InvalidValue(Flaw.UNKNOWN_POINT, str(UnknownName("point", key, writable)))
+        if point.write is None:
+            raise InvalidValue(Flaw.READ_ONLY, f"{key} is read-only")
+        if poller.device.config.reversed and reversal_of(poller.device.profile.mapping).changes(key):
+            raise _Denied(f"{key} cannot be written while {name} is `reversed`, since the meter counts the other way")
+        if point.write not in poller.device.allow:
+            raise _Denied(f"{key} needs `{point.write}` in the `allow` of device {name}")
+        if point.write not in caller.allow:
+            raise _Denied(f"{key} needs `{point.write}` in {caller.setting or 'the `allow` of the caller'}")
+        if key == SYNC_CLOCK and self._clock.is_plainly_wrong():
+            raise _Denied("the host's clock shows a date before 2026. Set that clock first")
+        coerced = coerce(point, value)
+        context = poller.device.context
+        fields = [field for field in poller.adapter.mapping.fields[key] if field.write]
+        if field := next((f for f in fields if (f.applies(context.conditions) if context else len(fields) == 1)), None):
+            check_range(field, coerced, poller.adapter.context)
+        return point, coerced
+
+
+def _shown(point: Point, value: object) -> object:
+    return _HIDDEN if point.secret else value

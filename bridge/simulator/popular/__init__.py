@@ -1,0 +1,1 @@
+"""The popular meters: read-only, each a table of registers with its habits."""

@@ -1,0 +1,63 @@
+"""What the MQTT output must remember across restarts: retained topics, command ids and Sparkplug's `bdSeq`."""
+
+import json
+import sqlite3
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from bridge.faults import LOSS_SHOWN_FOR, FaultKind, FaultRegister
+from bridge.storage.database import Database, Schema, StorageError
+
+SCHEMA = Schema(
+    "mqtt.db",
+    ("CREATE TABLE notes (kind TEXT NOT NULL, name TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (kind, name))",),
+    durable=True,
+)
+
+Result = TypeVar("Result")
+
+
+class MqttState:
+    """Named JSON notes of several kinds. A failing disk is a fault and then counts as empty: live data goes on."""
+
+    def __init__(self, folder: Path, faults: FaultRegister | None = None) -> None:
+        self.database = Database(folder, SCHEMA, faults)
+
+    async def names(self, kind: str) -> list[str]:
+        """In the order in which the notes were last written."""
+        query = "SELECT name FROM notes WHERE kind = ? ORDER BY rowid"
+        return await self._run(lambda connection: [name for (name,) in connection.execute(query, (kind,))]) or []
+
+    async def read(self, kind: str, names: Sequence[str]) -> dict[str, Any]:
+        def select(connection: sqlite3.Connection) -> list[tuple[str, str]]:
+            query = "SELECT name, value FROM notes WHERE kind = ? AND name = ?"
+            return [row for name in names for row in connection.execute(query, (kind, name))]
+
+        notes = {}
+        for name, value in await self._run(select) or ():
+            try:
+                notes[name] = json.loads(value)
+            except (ValueError, TypeError):  # SQLite notices no damage inside a row
+                message = f"a note of the kind `{kind}` is damaged and lost. Check the disk of data_dir"
+                self.database.faults.report(FaultKind.DATA_LOST, message, lasts=LOSS_SHOWN_FOR)
+        return notes
+
+    async def write(self, kind: str, notes: Mapping[str, Any]) -> None:
+        """None deletes a note."""
+
+        def store(connection: sqlite3.Connection) -> None:
+            for name, value in notes.items():
+                if value is None:
+                    connection.execute("DELETE FROM notes WHERE kind = ? AND name = ?", (kind, name))
+                else:
+                    connection.execute("REPLACE INTO notes VALUES (?, ?, ?)", (kind, name, json.dumps(value)))
+
+        if notes:
+            await self._run(store)
+
+    async def _run(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
+        try:
+            return await self.database.run(work)
+        except StorageError:
+            return None

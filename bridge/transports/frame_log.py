@@ -1,0 +1,73 @@
+"""A line's frames for people: the recent ones for the page, and all of them in the debug log."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+
+from bridge.config.lines import LineConfig
+from bridge.transports.statistics import Exchange
+
+log = logging.getLogger(__name__)
+
+RECENT_EXCHANGES = 16
+HIDDEN_ANSWERS = 16
+HIDDEN = "hidden, since it may hold a password"
+_TEXT_PROTOCOLS = ("modbus-ascii", "satec-ascii")
+
+
+class FrameLog:
+    """Never keeps or logs the bytes of a secret exchange.
+
+    If one goes unanswered, its reply may repeat the password later, among any other bytes. So everything on the line
+    stays hidden until `HIDDEN_ANSWERS` further requests have been answered.
+    """
+
+    def __init__(self, config: LineConfig) -> None:
+        self.describe: Callable[..., str] = lambda frame, is_request: f"{len(frame)} bytes"
+        """A frame in words. The link sets it, since a wire knows no protocol."""
+        self._line = config.name
+        self._is_text = config.protocol in _TEXT_PROTOCOLS
+        self._recent: deque[tuple[float, bytes, bytes, float, bool, bool]] = deque(maxlen=RECENT_EXCHANGES)
+        self._answers_to_hide = 0
+
+    def exchanges(self) -> list[Exchange]:
+        """The oldest first."""
+        return [Exchange(*exchange) for exchange in self._recent]
+
+    def spell(self, frame: bytes) -> str:
+        """As text or in hex, as suits the protocol."""
+        return frame.decode("latin-1").encode("unicode_escape").decode() if self._is_text else frame.hex(" ").upper()
+
+    def sent(self, request: bytes, secret: bool) -> None:
+        if log.isEnabledFor(logging.DEBUG):
+            log.debug("%s: sent %s", self._line, self._shown(request, secret, is_request=True))
+
+    def unasked(self, data: bytes, secret: bool) -> None:
+        """These need not be a whole frame, and may be another master's, so they are not put in words."""
+        if log.isEnabledFor(logging.DEBUG):
+            shown = f"({HIDDEN})" if secret or self._answers_to_hide else self.spell(data)
+            log.debug("%s: received while no request was out: %s", self._line, shown)
+
+    def ended(self, request: bytes, reply: bytes, seconds: float, answered: bool, secret: bool) -> None:
+        if seconds and log.isEnabledFor(logging.DEBUG):
+            self._log_reply(reply, seconds, answered, secret)
+        hidden = secret or self._answers_to_hide > 0
+        if hidden:
+            request = reply = b""
+            if answered:
+                self._answers_to_hide = max(0, self._answers_to_hide - 1)
+            elif secret:
+                self._answers_to_hide = HIDDEN_ANSWERS
+        self._recent.append((time.time(), request, reply, seconds, answered, hidden))
+
+    def _log_reply(self, reply: bytes, seconds: float, answered: bool, secret: bool) -> None:
+        if reply:
+            log.debug("%s: received %s", self._line, self._shown(reply, secret, is_request=False))
+        if not answered:
+            log.debug("%s: no answer after %.0f ms", self._line, seconds * 1000)
+
+    def _shown(self, frame: bytes, secret: bool, *, is_request: bool) -> str:
+        if secret or self._answers_to_hide:
+            return f"({HIDDEN})"
+        return f"{self.spell(frame)} ({self.describe(frame, is_request=is_request)})"

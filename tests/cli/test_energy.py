@@ -1,0 +1,72 @@
+"""`meterbridge energy`"""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+from tests.runtime.energy.listed import add_feeder
+from tests.support.waiting import until
+
+FIXTURE = Path(__file__).parents[1] / "storage" / "fixtures" / "energy-1.db"
+
+
+async def test_a_file_of_format_1_gives_local_days_with_a_roll_over_and_a_reset(plant):
+    """It holds 1 kWh a quarter hour from 24 to 27 October 2026, and the clocks go back on the 25th."""
+    await add_feeder(plant, "m", 0, 0)
+    plant.settings["timezone"] = "Europe/Rome"
+    (plant.folder / "data").mkdir()
+    shutil.copy(FIXTURE, plant.folder / "data" / "energy.db")
+    done = await plant.command("energy", "--since", "2026-10-24", "--until", "2026-10-28", "--decimal-comma")
+    heading, *rows = csv.reader(done.stdout.removeprefix("\ufeff").splitlines(), delimiter=";")
+    assert heading[3:5] == ["local_start", "active_import (kWh)"]
+    assert [(row[3], row[4], row[5], row[-1]) for row in rows] == [
+        ("2026-10-24 00:00", "96,0", "", "measured"),
+        ("2026-10-25 00:00", "100,0", "", "measured"),
+        ("2026-10-26 00:00", "95,0", "", "estimated"),
+        ("2026-10-27 00:00", "", "", "missing"),
+    ]
+
+
+async def test_the_meters_log_fills_the_time_before_the_first_start(plant):
+    meter = plant.meter("pm175")
+    meter.add_history()
+    await plant.add([meter], device={"logs": ["data_1"]})
+    site = await plant.start()
+    await site.fetch_log("pm175", "data_1")
+    await until(lambda: site.energy.file.database.path.exists())
+    await plant.stop()
+    await (await plant.start()).energy.save()
+    records = await plant.site.history.records("pm175", "data_1")
+    first, last = records[0].record, records[-1].record
+    period = "--since", first.time.isoformat(), "--until", last.time.isoformat()
+    rows = [
+        json.loads(row)
+        for row in (await plant.command("energy", "--by", "15min", "--json", *period)).stdout.splitlines()
+    ]
+    rise = last.values["energy.active_import"] - first.values["energy.active_import"]
+    assert (sum(row["active_import"] for row in rows), {row["quality"] for row in rows}) == (rise, {"measured"})
+    assert rise > 0
+
+
+async def test_mistakes_come_before_any_output(plant):
+    await add_feeder(plant, "m", 0, 0)
+    for arguments, message in (
+        (["n"], "unknown device 'n'"),
+        (["--since", "2026-02-01", "--until", "2026-01-01"], "the start must be before the end"),
+        (["--until", "9500-01-02"], "years from 1971"),
+    ):
+        done = await plant.command("energy", *arguments)
+        assert (done.status, done.stdout, message in done.stderr) == (2, "", True), done.stderr
+    assert "holds no energy yet" in (await plant.command("energy")).stderr
+    assert not (plant.folder / "data").exists()
+
+
+async def test_a_running_bridge_adds_what_it_has_not_stored_yet(plant):
+    feeder = await add_feeder(plant, "m", 1000, 500)
+    await (await plant.run()).says("is running")
+    await plant.command("read", "m")
+    feeder.set(1000, 502)
+    assert (await plant.command("read", "m", "--json")).json["m"]["energy"]["values"] == {"active_import": 502}
+    done = await plant.command("energy", "--by", "month", "--since", "1h", "--json")
+    assert sum(json.loads(row)["active_import"] or 0 for row in done.stdout.splitlines()) == 2
