@@ -1,0 +1,1 @@
+"""The Home Assistant app: `python -m bridge.app` in its container."""

@@ -1,0 +1,105 @@
+"""Scans, or runs the bridge with the Supervisor's broker and the page behind ingress."""
+
+import argparse
+import logging
+import os
+import re
+import sys
+from pathlib import Path
+
+import yaml
+
+from bridge.app.options import Options, options_to_paste, read_options, site_of
+from bridge.app.supervisor import wait_for_broker
+from bridge.cli import EXIT_FAILED, exit_status
+from bridge.cli.logging_setup import configure_logging
+from bridge.cli.scan import scan_with_progress
+from bridge.cli.serving import serve
+from bridge.commissioning import report
+from bridge.commissioning.search_order import Target
+from bridge.config import load_config
+from bridge.model import BridgeError, ConfigError
+from bridge.system.process import end_quietly_while_starting, run_loop
+from bridge.system.serial_ports import ports
+from bridge.textfiles import load_yaml
+
+log = logging.getLogger("bridge.app")
+
+SITE_FILE = "meterbridge.yaml"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m bridge.app", description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("/data"))
+    parser.add_argument("--config", type=Path, default=Path("/config"))
+    parser.add_argument("--supervisor", default="http://supervisor")
+    parser.add_argument("--ingress", default="172.30.32.2")
+    parser.add_argument("--host", default="0.0.0.0")
+    parser.add_argument("--port", default="8099")
+    args = parser.parse_args()
+    end_quietly_while_starting()
+    configure_logging("info")
+    try:
+        return _run(args, read_options(args.data / "options.json"))
+    except BridgeError as error:
+        log.critical("%s", _without_place(str(error), args.data / SITE_FILE))
+        return exit_status(error)
+
+
+def _run(args: argparse.Namespace, options: Options) -> int:
+    configure_logging(options.get("log_level") or "info")
+    meters, path = options.get("meters") or [], args.config / SITE_FILE
+    if path.exists() and meters:
+        raise ConfigError(f"there are `meters` in the options, and also a {SITE_FILE} in the app's folder. Keep one")
+    if not path.exists():
+        if not meters:
+            return _scan(options)
+        path = args.data / SITE_FILE
+        allowed = ["control"] if any(meter.get("allow_control") for meter in meters) else []
+        site = site_of(meters, args.config) | {"mqtt": {"home_assistant": True, "allow": allowed}}
+        path.write_text(yaml.safe_dump(site), encoding="utf-8")
+    _override("data_dir", str(args.data / "data"))
+    for key in ("host", "port", "ingress"):
+        _override(f"web__{key}", getattr(args, key))
+    load_config(path, outputs=False)  # so that a mistake need not wait for the broker
+    own = load_yaml(path).data.get("mqtt")
+    if not (isinstance(own, dict) and "host" in own) and own is not False:
+        for key, value in wait_for_broker(args.supervisor).items():
+            _override(f"mqtt__{key}", value)
+        if not (isinstance(own, dict) and "home_assistant" in own):
+            _override("mqtt__home_assistant", "true")
+    run_loop(serve(load_config(path), path=path))
+    return 0
+
+
+def _override(key: str, value: str) -> None:
+    os.environ[f"METERBRIDGE_{key.upper()}"] = value
+
+
+def _without_place(message: str, generated: Path) -> str:
+    """The user has never seen the file that was made of the options."""
+    return re.sub(rf"{re.escape(str(generated))}:\d+", "the app's options", message)
+
+
+def _scan(options: Options) -> int:
+    serial, host = options.get("scan_serial") or None, options.get("scan_host") or None
+    if not (serial or host):
+        present = ", ".join(ports()) or "none"
+        raise ConfigError(
+            f"list `meters`, or choose `scan_serial` or `scan_host` to find them. Serial ports: {present}"
+        )
+    target = Target(serial=serial, host=None if serial else host, port=options.get("scan_port") or 502)
+    log.info("No meter is listed, so %s is scanned. On a serial port this can take some minutes", target.place)
+    findings = scan_with_progress(target)
+    if findings is None:
+        return EXIT_FAILED
+    print("\n".join(report.summary(findings)))
+    if not (options := options_to_paste(findings))["meters"]:
+        return EXIT_FAILED
+    print("Paste this into the app's configuration (Edit in YAML), and start it again:\n")
+    print(yaml.safe_dump(options, sort_keys=False), flush=True)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
