@@ -8,16 +8,18 @@ import sys
 import tempfile
 from pathlib import Path
 
-from bridge.cli.process import raise_open_files_limit
-from tests.benchmarks import backlog, campus, logs, notifications, serial_line, throughput
+from bridge.system.process import raise_open_files_limit
+from tests.benchmarks import backlog, campus, disk, energy, logs, notifications, serial_line, throughput
 from tests.benchmarks.figures import Figure
 from tests.benchmarks.rig import Rig, Unmeasured
 
 ROWS = {
     "mqtt-100": throughput.hundred_meters,
     "mqtt-1000": throughput.thousand_meters,
+    "native": throughput.beside_native,
     "latency": throughput.latency,
     "campus": campus.thousand_meters,
+    "campus-2000": campus.two_thousand_meters,
     "start-up": campus.start_up,
     "one-meter": campus.one_meter,
     "notifications": notifications.beside_other_servers,
@@ -26,8 +28,12 @@ ROWS = {
     "scale-meters": throughput.ten_times_the_meters,
     "scale-items": notifications.ten_times_the_items,
     "scale-backlog": backlog.ten_times_the_backlog,
+    "recording": disk.recording,
+    "large-list": disk.large_list,
+    "energy": energy.year_by_the_day,
     "log-transfer": logs.ten_times_the_records,
     "log-on-serial": serial_line.log_transfer,
+    "shared-line": serial_line.shared_line,
 }
 
 

@@ -1,4 +1,4 @@
-"""Whole PM175s with both outputs on: one, a hundred and a thousand."""
+"""Whole PM175s with both outputs on: from one to two thousand. OPC UA is encrypted."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,7 @@ from itertools import groupby
 import orjson
 from asyncua import Client, ua
 
-from bridge.runtime.phases import group_phase, line_phase
+from bridge.runtime.scheduling.phases import group_phase, line_phase
 from tests.benchmarks.farm import Farm, hear_all, meter_of
 from tests.benchmarks.figures import Figure
 from tests.benchmarks.monitor import Monitor
@@ -31,24 +31,31 @@ class Campus:
         self.recording = await record(rig, rig.seconds + _SPARE_SECONDS)
         self.arrivals = await rig.broker(*(f"meterbridge/main/+/{group}" for group in GROUPS))
         self.farm = await Farm.start(rig, self.recording, meters)
-        self.bridge = rig.bridge(self.farm.lines(model="pm175", **device), mqtt=rig.mqtt, opcua=rig.opcua)
+        self.bridge = rig.bridge(self.farm.lines(model="pm175", **device), mqtt=rig.mqtt, opcua=rig.encrypted_opcua)
         served = await asyncio.gather(
             hear_all(rig, self.arrivals, meters), first_good_read(rig, self.bridge, meters - 1)
         )
         self.seconds_to_serve = max(served) - self.bridge.started
         return self
 
-    def wrong_states(self):
+    def state_figures(self):
         """`live` must follow the recording step by step; the state of a slower group may be from any step."""
         known = {group: set(map(orjson.dumps, states)) for group, states in self.recording.states.items()}
-        live, wrong = defaultdict(list), 0
+        live, wrong, withheld = defaultdict(list), 0, 0
         for arrival in self.arrivals.copy():
-            group, values = arrival.topic.rpartition("/")[2], orjson.loads(arrival.payload)["values"]
-            wrong += orjson.dumps(values) not in known[group]
+            group, state = arrival.topic.rpartition("/")[2], orjson.loads(arrival.payload)
+            if is_no_response(state):
+                withheld += 1
+                continue
+            wrong += orjson.dumps(state["values"]) not in known[group]
             if group == "live":
-                live[meter_of(arrival.topic)].append(values)
-        wrong += sum(not is_excerpt(states, self.recording.live_values(meter)) for meter, states in live.items())
-        return Figure("wrong states, and meters with a gap in theirs", wrong, "", "=", 0)
+                live[meter_of(arrival.topic)].append(state["values"])
+        broken = sum(not is_excerpt(states, self.recording.live_values(meter)) for meter, states in live.items())
+        return [
+            Figure("states with a wrong value", wrong, "", "=", 0),
+            Figure("states that say `no_response` and hold no value", withheld, "", "=", 0),
+            Figure("meters with a lost or repeated reading", broken, "", "=", 0),
+        ]
 
     def wrong_items(self, heard):
         """A value that stays as it was is not sent again."""
@@ -70,6 +77,10 @@ class Campus:
                     due += period
 
 
+def is_no_response(state):
+    return all(value is None for value in state["values"].values()) and "no_response" in state["quality"].values()
+
+
 def is_excerpt(part, whole):
     starts = (index for index, first in enumerate(whole) if part and first == part[0])
     return any(whole[start : start + len(part)] == part for start in starts)
@@ -87,25 +98,43 @@ async def first_good_read(rig, bridge, meter):
     raise Unmeasured(f"OPC UA served no value: {bridge.output[-2000:]}")
 
 
-async def thousand_meters(rig):
-    """1,000 PM175s to MQTT, and an OPC UA client that monitors 10,000 changing points"""
+async def under_load(rig, meters):
+    """The cost, and the figures that show whether all the work was done."""
     monitor = Monitor(rig, 1000, CHANGING)
-    campus = await Campus.start(rig, 1000, poll=CAMPUS_PERIODS)
-    await monitor.start()
+    campus = await Campus.start(rig, meters, poll=CAMPUS_PERIODS)
+    await monitor.start(encrypted=True)
     cost = await rig.cost_of(campus.bridge, warm_up=15)
-    heard, wrong_states = await monitor.finish(cost), campus.wrong_states()
+    heard, state_figures = await monitor.finish(cost), campus.state_figures()
     lateness = list(campus.lateness(await campus.farm.finish(), cost))
     on_time = sum(late <= _ON_TIME for late in lateness) / len(lateness)
-    return [
+    return cost, [
         Figure("CPU, of one core", cost.percent_of_a_core, "%", "≤", 100),
         Figure("memory", cost.megabytes, "MB", "≤", 400),
-        Figure("serving after", campus.seconds_to_serve, "s", "≤", 10),
+        Figure("serving after", campus.seconds_to_serve, "s", "≤", meters / 100),
         Figure(f"of {len(lateness):,} polls, complete within 100 ms of their time", 100 * on_time, "%", "≥", 99.9),
         Figure("the latest poll", 1000 * max(lateness), "ms"),
         Figure("notifications a second", round(sum(map(len, heard.values())) / rig.seconds)),
-        wrong_states,
+        *state_figures,
         campus.wrong_items(heard),
     ]
+
+
+async def thousand_meters(parent):
+    """1,000 PM175s to MQTT, and an OPC UA client that monitors 10,000 changing points"""
+    async with parent.of_first_release() as rig:
+        first, _ = await under_load(rig, 1000)
+    async with parent.fresh() as rig:
+        cost, figures = await under_load(rig, 1000)
+    return [
+        *figures,
+        Figure("the first release: CPU, of one core", first.percent_of_a_core, "%"),
+        Figure("CPU against the first release", cost.percent_of_a_core / first.percent_of_a_core, "×", "≤", 0.7),
+    ]
+
+
+async def two_thousand_meters(rig):
+    """the same with 2,000 PM175s"""
+    return (await under_load(rig, 2000))[1]
 
 
 async def start_up(rig):
@@ -116,7 +145,7 @@ async def start_up(rig):
         Figure("serving after", campus.seconds_to_serve, "s", "≤", 5),
         Figure("memory", cost.megabytes, "MB", "<", 200),
         Figure("CPU, of one core", cost.percent_of_a_core, "%"),
-        campus.wrong_states(),
+        *campus.state_figures(),
     ]
 
 
@@ -124,11 +153,11 @@ async def one_meter(rig):
     """one PM175 to MQTT, and an OPC UA client that monitors ten of its points"""
     monitor = Monitor(rig, 1, CHANGING)
     campus = await Campus.start(rig, 1)
-    await monitor.start()
+    await monitor.start(encrypted=True)
     cost = await rig.cost_of(campus.bridge)
     return [
         Figure("CPU, of one core", cost.percent_of_a_core, "%", "<", 1),
-        Figure("memory", cost.megabytes, "MB"),
-        campus.wrong_states(),
+        Figure("memory", cost.megabytes, "MB", "≤", 80),
+        *campus.state_figures(),
         campus.wrong_items(await monitor.finish(cost)),
     ]

@@ -13,8 +13,9 @@ class Monitor:
         nodes = [f"ns=2;s=m{meter}.live.{name}" for meter, name in self.points]
         (rig.folder / "nodes.json").write_bytes(orjson.dumps(nodes))
 
-    async def start(self):
-        self._child = start_script(self._rig, "monitor", self._rig.opcua_url)
+    async def start(self, *, encrypted=False):
+        trusted = [self._rig.folder / "certs" / "trusted"] if encrypted else []
+        self._child = start_script(self._rig, "monitor", self._rig.opcua_url, *trusted)
         await self._rig.until(lambda: "monitoring\n" in self._child.output, "the OPC UA client")
 
     async def finish(self, cost):

@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ import yaml
 from tests.support.broker import HOST, MOSQUITTO
 
 PROJECT = Path(__file__).parents[2]
+FIRST_RELEASE = "4bd6fea"
 LIFETIME = 900
 _PATIENCE = 120
 
@@ -57,6 +59,10 @@ class Child:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
 
+    def bytes_written(self):
+        """That the kernel has been asked to put on a disk."""
+        return int(re.search(r"^write_bytes: (\d+)", Path(f"/proc/{self.process.pid}/io").read_text(), re.MULTILINE)[1])
+
     def kill(self):
         self.process.kill()
         self.process.communicate()
@@ -85,11 +91,14 @@ class Arrival(NamedTuple):
 class Rig:
     def __init__(self, folder, seconds):
         self.folder, self.seconds = folder, seconds
+        self.source = PROJECT
         self.cleanup = contextlib.AsyncExitStack()
         self.broker_port, self.opcua_port = self._reserve_port(), self._reserve_port()
         self.opcua_url = f"opc.tcp://{HOST}:{self.opcua_port}"
         self.mqtt = {"host": HOST, "port": self.broker_port, "qos": 1}
         self.opcua = {"host": HOST, "port": self.opcua_port, "security": ["none"], "anonymous": True}
+        self.encrypted_opcua = self.opcua | {"security": ["sign_and_encrypt", "none"]}
+        """The monitoring client encrypts. `none` is for the look at whether the bridge serves yet."""
         self._children = []
         self._numbers = itertools.count()
 
@@ -118,9 +127,24 @@ class Rig:
         site = {"timezone": "UTC", "lines": lines, **sections}
         (self.folder / "meterbridge.yaml").write_text(yaml.safe_dump(site))
 
-    def bridge(self, lines, **sections):
+    def bridge(self, lines, *arguments, **sections):
         self.save_site(lines, **sections)
-        return self.python("bridge", "run")
+        return self.command(*arguments or ["run"])
+
+    def command(self, *arguments):
+        return self.start("bridge", sys.executable, "-m", "bridge", *arguments, PYTHONPATH=str(self.source))
+
+    def of_first_release(self):
+        """A fresh rig whose bridge is that release, from git, on this environment's packages."""
+        rig = self.fresh()
+        rig.source = rig.folder / "release"
+        rig.source.mkdir()
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=PROJECT, capture_output=True, check=False)
+        if archive.returncode or not find_spec("pydantic_settings"):
+            raise Unmeasured("it needs the project's git history, and the `bench` extra")
+        subprocess.run(["tar", "-x", "-C", rig.source], input=archive.stdout, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", rig.source / "bridge"], check=True)
+        return rig
 
     async def finish(self, child):
         """SIGTERM, and waits for the end."""

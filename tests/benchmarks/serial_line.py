@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import struct
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from tests.benchmarks import logs
 from tests.benchmarks.farm import hear_all, meter_of
 from tests.benchmarks.figures import Figure
 from tests.support.command import started
+from tests.support.waiting import unused_port
 
 BAUD = 19200
 SILENCE = 3.5 * 10 / BAUD
@@ -58,11 +60,14 @@ class TappedLine(SimulatedLine):
         return 100 * busy / (end - begin)
 
 
-async def start(rig, meters, protocol="modbus-rtu", **device):
+async def start(rig, meters, protocol="modbus-rtu", server_port=None, **device):
     """The line, and what an MQTT subscriber is sent, once every meter has been heard."""
     line = await rig.cleanup.enter_async_context(await TappedLine(meters, protocol).open_pty())
     arrivals = await rig.broker("+/main/+/live", "+/main/+/log/+")
-    child = rig.bridge([line.settings([f"m{n}" for n in range(len(meters))], **device)], mqtt=rig.mqtt)
+    settings, sections = line.settings([f"m{n}" for n in range(len(meters))], **device), {"mqtt": rig.mqtt}
+    if server_port:
+        settings["devices"][0]["server_unit"], sections["modbus_server"] = 1, {"port": server_port}
+    child = rig.bridge([settings], **sections)
     await hear_all(rig, arrivals, len(meters))
     return line, arrivals, child
 
@@ -158,4 +163,30 @@ async def log_transfer(rig):
         Figure("live values, of their rate", logs.live_rate(arrivals, cost.begin, cost.end, 1), "%", "≥", 90),
         Figure("records a second", sum(cost.covers(record.time) for record in records) / rig.seconds, "", "≥", 1),
         Figure("wrong, missing or repeated records", logs.wrong_records(records), "", "=", 0),
+    ]
+
+
+async def keep_asking(port, number, until):
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    answers = 0
+    while time.monotonic() < until:
+        writer.write(struct.pack(">HHHBBHH", 1, 0, 6, 1, _READ_HOLDING, 13952, 66 - number))
+        length = struct.unpack(">HHH", await reader.readexactly(6))[2]
+        answers += (await reader.readexactly(length))[1] == _READ_HOLDING
+    writer.close()
+    return answers
+
+
+async def shared_line(rig):
+    """a full line, of which 20 clients of the Modbus server want all they can get"""
+    port, seconds = unused_port(), 2 * rig.seconds
+    _, arrivals, _ = await start(rig, mixed_meters(8), server_port=port)
+    await asyncio.sleep(10)
+    begin = time.monotonic()
+    await asyncio.sleep(seconds)
+    answers = await asyncio.gather(*(keep_asking(port, number, begin + 2 * seconds) for number in range(20)))
+    alone, shared = (sum(0 <= one.time - since < seconds for one in arrivals) for since in (begin, begin + seconds))
+    return [
+        Figure("polls, of their rate without clients", 100 * shared / alone, "%", "≥", 90),
+        Figure("reads that the clients were served", sum(answers), "", "≥", 1),
     ]

@@ -1,5 +1,7 @@
 """Modbus TCP to MQTT at QoS 1: CPU per value beside a bare script and Node-RED, and the delay on the way."""
 
+import shutil
+import subprocess
 from typing import NamedTuple
 
 import orjson
@@ -8,6 +10,7 @@ from tests.benchmarks import counting
 from tests.benchmarks.farm import Farm, hear_all, meter_of
 from tests.benchmarks.figures import Figure, growth, percentile
 from tests.benchmarks.peers import node_red
+from tests.benchmarks.peers.npm import PEERS
 from tests.benchmarks.rig import Cost, Unmeasured
 
 
@@ -40,6 +43,13 @@ def start_bare_script(rig, farm):
     return rig.python("tests.benchmarks.peers.bare_script", rig.broker_port, *farm.ports)
 
 
+def start_native(rig, farm):
+    if not shutil.which("cc"):
+        raise Unmeasured("it needs a C compiler")
+    subprocess.run(["cc", "-O2", "-o", rig.folder / "native", PEERS / "native.c"], check=True)
+    return rig.start("native", rig.folder / "native", rig.broker_port, *farm.ports)
+
+
 def counted_readings(arrivals):
     """When each (meter, step) first arrived, and how many messages held anything else."""
     readings = {}
@@ -50,8 +60,8 @@ def counted_readings(arrivals):
     return readings, len(arrivals) - len(readings)
 
 
-async def run(parent, start, meters):
-    async with parent.fresh() as rig:
+async def run(parent, start, meters, *, first_release=False):
+    async with parent.of_first_release() if first_release else parent.fresh() as rig:
         arrivals = await rig.broker("+/main/+/live")
         farm = await Farm.start(rig, counting.Script(), meters)
         subject = start(rig, farm)
@@ -98,6 +108,20 @@ async def hundred_meters(rig):
 async def thousand_meters(rig):
     """1,000 meters × 60 values a second to MQTT, beside a bare script and Node-RED"""
     return await beside_peers(rig, 1000, "<", 100)
+
+
+async def beside_native(rig):
+    """1,000 meters × 60 values a second to MQTT, beside the same work in C and the first release"""
+    native, bridge = [await run(rig, start, 1000) for start in (start_native, start_bridge)]
+    first = await run(rig, start_bridge, 1000, first_release=True)
+    return [
+        Figure("C: CPU per value", native.microseconds_per_value, "µs"),
+        Figure("the first release: CPU per value", first.microseconds_per_value, "µs"),
+        Figure("bridge: CPU per value", bridge.microseconds_per_value, "µs"),
+        Figure("bridge: memory", bridge.cost.megabytes, "MB", "<", 100),
+        *bridge.faults("bridge", 1000),
+        Figure("bridge against C", bridge.microseconds_per_value / native.microseconds_per_value, "×", "≤", 4),
+    ]
 
 
 async def latency(rig):

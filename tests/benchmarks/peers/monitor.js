@@ -1,4 +1,5 @@
 // An OPC UA client that monitors the nodes listed in nodes.json. On SIGTERM it saves what it was sent.
+// Arguments: the server's URL, and to encrypt, the folder of the certificates that the server trusts.
 const fs = require("fs");
 const opcua = require("node-opcua");
 
@@ -17,8 +18,14 @@ async function monitor(subscription, first) {
   await new Promise((resolve) => group.once("initialized", resolve));
 }
 
-async function main(url) {
-  const client = opcua.OPCUAClient.create({ endpointMustExist: false, connectionStrategy: { maxRetry: 0 } });
+async function main(url, trusted) {
+  const encryption = { securityMode: opcua.MessageSecurityMode.SignAndEncrypt, securityPolicy: opcua.SecurityPolicy.Basic256Sha256 };
+  const client = opcua.OPCUAClient.create({ endpointMustExist: false, connectionStrategy: { maxRetry: 0 }, ...(trusted && encryption) });
+  if (trusted) {
+    await client.clientCertificateManager.initialize();
+    await client.createDefaultCertificate();
+    fs.writeFileSync(`${trusted}/monitor.der`, client.getCertificate());
+  }
   await client.connect(url);
   const session = await client.createSession();
   const subscription = await session.createSubscription2({
@@ -35,4 +42,4 @@ process.on("SIGTERM", () => {
   fs.writeFileSync("notifications.json", JSON.stringify(heard));
   process.exit(0);
 });
-main(process.argv[2]);
+main(...process.argv.slice(2));
