@@ -54,37 +54,30 @@ class Unit(NamedTuple):
 
 
 def unit_of(row: Row) -> Unit:
-    return _bare_unit(row["unit"]) or _unit_in_cell(row)
-
-
-@lru_cache(maxsize=256)
-def _bare_unit(text: str) -> Unit | None:
-    """A cell of letters alone reads the same in every row."""
-    if not text.isalpha() or len(text) > MAX_UNIT_LENGTH:
-        return None
-    try:
-        return Unit(*_named(text), None)
-    except _MilliOrMega:
-        return None
-
-
-def _unit_in_cell(row: Row) -> Unit:
-    text = bracketed[1] if (bracketed := _IN_BRACKETS.fullmatch(row["unit"])) else row["unit"]
+    text, scale = row["unit"], None
+    if bracketed := _IN_BRACKETS.fullmatch(text):
+        text = bracketed[1]
     if len(text) > MAX_UNIT_LENGTH:
         raise row.error("unit", f"is longer than {MAX_UNIT_LENGTH} characters")
+    if not text.isalpha():
+        text, scale = _split_off_factor(row, text)
+    if text in NOTHING:
+        return Unit(None, Fraction(1), scale)
+    try:
+        return Unit(*_named(text), scale)
+    except _MilliOrMega as doubt:
+        raise row.error("unit", "may mean milli or mega. Write {detail}", str(doubt)) from None
+
+
+def _split_off_factor(row: Row, text: str) -> tuple[str, Fraction | None]:
     scale = None
     if (parts := _FACTOR_FIRST.fullmatch(text)) and (parts[2] or factor(row, "unit", parts[1]) <= 1):
         scale, text = factor(row, "unit", parts[1]), parts[2] or ""
     elif (parts := _DIVISOR_LAST.fullmatch(text)) and parts[1] != "1":
         scale, text = Fraction(1, int(parts[2])), parts[1]
-    if text in NOTHING:
-        return Unit(None, Fraction(1), scale)
     if _OTHER_FACTOR.search(text):
         raise row.error("unit", "holds a factor that may multiply or divide. Put that in the column scale")
-    try:
-        return Unit(*_named(text), scale)
-    except _MilliOrMega as doubt:
-        raise row.error("unit", "may mean milli or mega. Write {detail}", str(doubt)) from None
+    return text, scale
 
 
 class _MilliOrMega(Exception):
