@@ -13,6 +13,7 @@ from bridge.mapping.loader import UPLOAD_FOLDER, is_register_list
 from bridge.model import BridgeError, ConfigError
 from bridge.storage.folder import DataFolder
 from bridge.textfiles import load_yaml, parse_yaml, read_text
+from bridge.textfiles.document import with_plain_spaces
 
 _DATA = ("data_dir",)
 _CERTIFICATES = ("opcua", "pki_dir")
@@ -38,7 +39,7 @@ class Contents:
         """The site file's text, if it had to be changed."""
         self._folder = _absolute(site_file).parent
         self._new_values: dict[tuple[str, str], str] = {}
-        text = read_text(site_file)
+        text = with_plain_spaces(read_text(site_file))
         found = find_settings(parse_yaml(text, str(site_file)))
         self.variables = found.variables
         self._secret_files = found.secret_files
@@ -51,7 +52,7 @@ class Contents:
         self.flaws = list(dict.fromkeys(self.flaws))
         if self._new_values:
             try:
-                self.site_text = with_new_values(text.replace("\xa0", " "), self._new_values)
+                self.site_text = with_new_values(text, self._new_values)
             except yaml.YAMLError:
                 raise ConfigError(f"{site_file}: its paths cannot be rewritten. Replace its tabs by spaces") from None
         if not found.has_timezone:

@@ -42,17 +42,19 @@ def write_backup(site_file: Path, target: Path) -> Manifest:
                 make_private(draft)
                 with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
                     manifest = _fill(archive, site_file, contents, workshop)
-                    if earlier and earlier.has_databases and not manifest.has_databases and not manifest.flaws:
+                    if earlier and earlier.has_databases and not manifest.has_databases:
                         manifest.flaws.append(f"{target} had stored data, and now there is none. Check `data_dir`")
                     archive.writestr(MANIFEST, manifest.model_dump_json(indent=1))
                 file.flush()
                 os.fsync(file.fileno())
-            if earlier and manifest.flaws and not earlier.flaws:
-                manifest.notes.append(f"The last complete backup is kept as {_set_aside(target)}")
+            if earlier and set(manifest.flaws) - set(earlier.flaws):
+                manifest.notes.append(f"The earlier backup has more, and is kept as {_set_aside(target)}")
             draft.replace(target)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         raise BridgeError(f"{target} was not written: {place}{error.strerror or error}") from None
+    except UnicodeEncodeError as error:
+        raise ConfigError(f"{error.object!r}: a backup cannot hold a name that is not UTF-8. Rename it") from None
     return manifest
 
 

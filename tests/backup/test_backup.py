@@ -159,7 +159,7 @@ def test_a_backup_that_lacks_something_leaves_the_complete_one(tmp_path, site_fi
         data.symlink_to(tmp_path / "unmounted")
     manifest = write_backup(site_file, backup)
     assert manifest.flaws
-    assert f"The last complete backup is kept as {backup}.1" in manifest.notes
+    assert f"The earlier backup has more, and is kept as {backup}.1" in manifest.notes
     write_backup(site_file, backup)
     assert [path.read_bytes() for path in tmp_path.glob("site.backup.*")] == [complete]
 
@@ -254,3 +254,37 @@ async def test_the_commands_save_a_running_site(plant):
     assert (await plant.command("backup", "-o", "site.backup")).status == 0
     assert (await plant.command("restore", "site.backup", "-o", "new")).status == 0
     assert "setup.ct_primary" in (await plant.command("audit", "-c", "new/meterbridge.yaml")).stdout
+
+
+@pytest.mark.parametrize("mishap", ["damage", "no folder"])
+def test_a_file_that_is_always_missing_does_not_cost_the_last_copy_of_the_data(tmp_path, site_file, backup, mishap):
+    (site_file.parent / "lists" / "box.csv").unlink()
+    write_backup(site_file, backup)
+    with_data = backup.read_bytes()
+    data = tmp_path / "old" / "outside" / "var"
+    if mishap == "damage":
+        write(data / "history.db", "not a database" * 100)
+    else:
+        shutil.rmtree(data)
+    for _ in range(2):
+        write_backup(site_file, backup)
+    assert [path.read_bytes() for path in tmp_path.glob("site.backup.[2-9]")] == [with_data]
+
+
+def test_a_file_name_that_is_no_text_is_named(tmp_path, site_file):
+    write(tmp_path / "old" / "outside" / "pki" / "trusted" / "Z\udce4hler.der", "a certificate")
+    with pytest.raises(BridgeError, match=r"Z\\udce4hler.der.*Rename it"):
+        write_backup(site_file, tmp_path / "b")
+
+
+@pytest.mark.parametrize("data_dir", ["data", "../var"])
+def test_no_break_spaces_stay_in_texts_and_hide_no_time_zone(tmp_path, monkeypatch, data_dir):
+    site_file = tmp_path / "site" / "meterbridge.yaml"
+    site_file.parent.mkdir()
+    line = "{protocol: modbus-tcp, host: 127.0.0.1, devices: [{name: a, model: pm175, label: Hall\xa02}]}"
+    site_file.write_bytes(f"data_dir:\xa0{data_dir}\nlines:\n\xa0\xa0- {line}\n".encode())
+    monkeypatch.setattr("tzlocal.get_localzone_name", lambda: "Europe/Rome")
+    write_backup(site_file, tmp_path / "b")
+    restore_backup(tmp_path / "b", tmp_path / "new")
+    text = (tmp_path / "new" / "meterbridge.yaml").read_bytes().decode()
+    assert ("Hall\xa02" in text, "timezone: Europe/Rome" in text) == (True, True)
