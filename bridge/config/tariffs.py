@@ -26,9 +26,12 @@ def _time_of_day(value: object) -> str:
 
 def _day(value: object) -> date:
     try:
-        return date.fromisoformat(str(value).strip())
+        day = date.fromisoformat(str(value).strip())
     except ValueError:
-        raise ValueError("expected a date such as 2026-12-25") from None
+        day = date.min
+    if day == date.min:  # east of Greenwich, no time can hold its start
+        raise ValueError("expected a date such as 2026-12-25")
+    return day
 
 
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]

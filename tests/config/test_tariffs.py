@@ -51,7 +51,7 @@ def test_no_quarter_hour_is_left_without_a_tariff(tmp_path):
         load(tmp_path, "tariffs: [{name: day, from: '06:00', until: '22:00'}]")
 
 
-@pytest.mark.parametrize("holiday", ["25.12.2026", "12-25", "2026-02-30"])
+@pytest.mark.parametrize("holiday", ["25.12.2026", "12-25", "2026-02-30", "0001-01-01"])
 def test_a_holiday_is_a_whole_date(tmp_path, holiday):
     with pytest.raises(ConfigError, match="a date such as"):
         load(tmp_path, f"holidays: [{holiday}]")
