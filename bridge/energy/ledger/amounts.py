@@ -136,7 +136,7 @@ def known_time(terms: Sequence[Term]) -> Stretch:
     end = FOREVER
     for term in terms:
         if term.factor < 0 and term.start == -FOREVER:
-            start = max(start, term.curve.start if term.curve else FOREVER)
+            start = max(start, min(term.curve.start, term.end) if term.curve else term.end)
         if term.factor < 0 and term.end == FOREVER and term.curve:
             end = min(end, max(term.curve.end, term.start))
     return Stretch(start, end)

@@ -353,3 +353,9 @@ def test_a_period_that_takes_no_doubt_from_another_total_does_not_hide_a_later_o
     main = Amounts([1, 1, 1], {1: Reason.PARTIAL})
     add_doubts(main, Amounts([None, 1, 1], dict.fromkeys(range(3), Reason.GAP)), "active_export")
     assert main.reasons == {1: "partial", 2: "gap"}
+
+
+@pytest.mark.parametrize("first_read", [None, 30])
+def test_a_difference_has_its_time_after_a_member_that_was_not_read_has_left(first_read):
+    unread = Term(first_read and steady(first_read, 45).curve, -1, end=at(15))
+    assert summed([Term(steady(0, 45).curve), unread], 0, 15, 30, 45) == [NO_DATA, (15, None), (15, None)]
