@@ -29,6 +29,7 @@ from bridge.model.times import FOREVER
 _UNKNOWN_GRAIN = 1.0  # of a float that has not been seen to move
 _NOISE = 1e-6  # of the arithmetic
 _STEEP_RISES = 3  # in a row, and alike, are a load
+_REACTIVE = "kvarh"
 
 
 class Setup(NamedTuple):
@@ -344,6 +345,9 @@ class Track:
         late_by = new.time - last
         if first == last and min(early_by, late_by) <= NEAR:
             self._keep(run, Reading(first, latest.value if early_by < late_by else new.value))
+        elif first == last and run.span.unit == _REACTIVE and new.time - latest.time <= run.renewal + NEAR:
+            # Both renewals of four slow totals would double the file, and no statement has the reactive energy.
+            self._keep(run, latest if early_by < late_by else new)
         else:
             self._keep(run, Reading(first, latest.value) if early_by <= NEAR else latest)
             self._keep(run, Reading(last, new.value) if late_by <= NEAR else new)

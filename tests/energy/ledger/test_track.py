@@ -81,3 +81,29 @@ def test_two_freezes_are_no_habit_of_the_meter():
 def test_a_signed_total_falls_in_a_gap_only_if_it_was_seen_to_count_down(second, breaks):
     setup = Setup(Span(unit="kWh"), Traits(step=1, may_fall=True), longest_gap=900_000)
     assert tracked(setup, [(0, 900), (1, second), (600, 400), (601, 401)]).breaks() == breaks
+
+
+def kept_minutes(unit, renewals):
+    """Of a total that is known to be renewed every five minutes, and is read twice a minute."""
+    track = Track(Source.POLL, Setup(Span(unit=unit), Traits(step=0.1)))
+    track.take(at(0), 1000)
+    track.run.renewal = 5 * 60_000
+    for poll in range(1, 2 * renewals[-1] + 1):
+        track.take(at(poll / 2), 1000 + sum(minute <= poll / 2 for minute in renewals))
+    return [minute_of(mark.reading.time) for mark in track.unsaved.marks]
+
+
+@pytest.mark.parametrize(
+    ("unit", "first", "kept"), [("kWh", 2, [12, 17, 27, 32]), ("kvarh", 2, [17, 32]), ("kvarh", 3, [13, 28])]
+)
+def test_a_slow_reactive_total_keeps_one_reading_for_each_quarter_hour(unit, first, kept):
+    assert kept_minutes(unit, range(first, 35, 5)) == kept
+
+
+def test_a_slow_reactive_total_keeps_both_ends_of_a_gap():
+    track = Track(Source.POLL, Setup(Span(unit="kvarh"), Traits(step=0.1)))
+    track.take(at(0), 1000)
+    track.run.renewal = 5 * 60_000
+    for minute in (10, 20):
+        track.take(at(minute), 1000 + minute)
+    assert [minute_of(mark.reading.time) for mark in track.unsaved.marks] == [10, 20]
