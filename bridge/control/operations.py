@@ -105,11 +105,8 @@ class Operations:
             yield labelled_alarm(self._site, state)
 
     async def _energy(self) -> Items:
-        latest = await self._site.energy.save()
-        yield {
-            device: {total: [mark.time, mark.value, mark.since] for total, mark in marks.items()}
-            for device, marks in latest.items()
-        }
+        await self._site.energy.save()
+        yield {}
 
     async def _reload(self) -> Items:
         yield {"outcome": await self._site.reloader.ask()}

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any
 
 from bridge.config import SiteConfig
 from bridge.energy.device import MeteredDevice
@@ -163,13 +162,12 @@ class Ledger:
     async def keep_saved(self) -> None:
         await self._saving.run(self._save_entries)
 
-    async def save(self, names: Collection[str] | None = None) -> dict[str, dict[str, Any]]:
+    async def save(self, names: Collection[str] | None = None) -> None:
         """Stores all that is new, with the latest readings of these devices or virtual meters; by default of all."""
         parts = {part.name for name in names or () for part in self._journal.accounts.parts(name)}
         self.flush(None if names is None else parts)
         await self._save_entries()
         self._tell_news()
-        return {}  # no reading is left that a command would have to be told
 
     def flush(self, devices: Collection[str] | None) -> None:
         """Has the latest readings of these devices stored with the next save; by default of all."""
