@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from bridge.config import SiteConfig
+from bridge.energy.ledger.accounts import Account, Accounts
 from bridge.energy.ledger.booking import book
 from bridge.energy.ledger.facts import QUARTER, Span, Traits
 from bridge.energy.ledger.reader import reading_ledger
@@ -16,7 +17,7 @@ from bridge.energy.statements.statement import StatementMaker
 from bridge.energy.statements.tariff_file import stored_tariffs
 from bridge.energy.statements.timetable import timetable_of
 from bridge.exports.statement_tables import readings_of
-from bridge.model import Caller
+from bridge.model import Caller, ConfigError
 from tests.support.ledger import store_readings
 
 NOON = datetime(2026, 7, 1, 12, tzinfo=UTC)
@@ -227,3 +228,38 @@ async def test_a_time_that_is_not_over_and_a_list_of_holidays_that_has_run_out(t
     assert statement.notes[0] == "This time is not over yet. The figures are those of 2026-07-01 12:31."
     assert statement.notes[1].startswith("No holidays are set for 2026")
     assert not any("readings" in note for note in statement.notes)
+
+
+async def test_a_new_meter_that_counts_in_another_unit_has_its_own_row(tmp_path):
+    await store(tmp_path, "w", [52_000, 52_100], serial_number="1", step=1, unit="L", total="water")
+    await store(tmp_path, "w", [3, 3.25], 2, serial_number="2", step=0.001, unit="m³", total="water")
+    found = (await statement_of(site_of(tmp_path, "w"), "w", 0, 3)).as_json()
+    assert [(row["opening"], row["closing"]) for row in found["meters"]] == [(52, 52.1), (3, 3.25)]
+    assert found["other_totals"] == {"water": 0.35}
+
+
+@pytest.mark.parametrize("closing", [100_000, 100_001])
+async def test_the_decimals_of_a_float_do_not_depend_on_its_closing_reading(tmp_path, closing):
+    readings = [(round(NOON.timestamp() * 1000) + n * QUARTER, value) for n, value in enumerate([99_990.25, closing])]
+    await store_readings(tmp_path, "m", Span(unit="kWh"), Traits(precision=1e-6), active_import=readings)
+    total = (await statement_of(site_of(tmp_path), "m", 0, 1)).main_total
+    assert (total.decimals, total.meters[0].opening, total.amount) == (3, 99_990.25, closing - 99_990.25)
+
+
+@pytest.mark.parametrize(("former", "present"), ["az", "za"])
+async def test_a_columns_unit_is_that_of_its_amounts_after_a_late_formerly(tmp_path, former, present):
+    await store(tmp_path, former, [52_000, 52_100], step=1, unit="L", total="water")
+    await store(tmp_path, present, [3, 3.25], 2, step=0.001, unit="m³", total="water")
+    async with reading_ledger(site_of(tmp_path)) as reader:
+        reader.accounts = Accounts([Account(former, present), Account(present, present)])
+        assert (await reader.consumption(present, [0, QUARTER])).units == {"water": "m³"}
+        assert await reader.other_totals([present]) == {present: {"water": "m³"}}
+
+
+async def test_a_note_with_bytes_that_are_no_text_is_refused(tmp_path):
+    await store(tmp_path, "m", [5000, 5010], serial_number="111")
+    await store(tmp_path, "m", [0.5, 9.5], 3, serial_number="222")
+    site = site_of(tmp_path)
+    async with reading_ledger(site) as reader:
+        with pytest.raises(ConfigError, match="not UTF-8"):
+            await book(site, reader, (await reader.breaks("m"))[0], 4, "Z\udce4hler", Caller("anna", "cli"))

@@ -146,6 +146,8 @@ class Accounts:
         if histories:
             oldest = min(histories, key=lambda other: other.is_in_site)  # after a late `formerly`, the one that left
             known = tuple(map(self._under_first_key, oldest.members or ()))
+            if not oldest.is_in_site:
+                known = _after_absence(known, listings or itself, left_at=oldest.changed_at)
         return memberships_after(known, listings or itself, now)
 
     def _under_first_key(self, membership: Membership) -> Membership:
@@ -153,6 +155,13 @@ class Accounts:
         key = self.keys(member.name)[0] if member else membership.account
         listing = membership.listing and membership.listing._replace(account=key)
         return membership._replace(account=key, listing=listing)
+
+
+def _after_absence(known: Sequence[Membership], listings: Sequence[Listing], left_at: int) -> tuple[Membership, ...]:
+    """A virtual meter is back in the site file. The members that it no longer has count only until it left."""
+    listed = {listing.account for listing in listings}
+    staying = [membership.listing for membership in known if membership.listing and membership.account in listed]
+    return memberships_after(known, staying, left_at)
 
 
 def _is_late_formerly(former: Sequence[Account], own: Sequence[Account]) -> bool:

@@ -1,6 +1,7 @@
 """Books a user's amount for a break. It works on the files, so it is the same with and without a running bridge."""
 
 import math
+import re
 import sqlite3
 import time
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from bridge.storage.folder import DataFolder
 
 _LARGEST = 1e12
 _NAMED_BREAKS = 3
+_NO_TEXT = re.compile("[\ud800-\udfff]")
 
 
 async def find_break(reader: LedgerReader, name: str, total: str, at: int) -> Break:
@@ -48,6 +50,8 @@ async def book(site: SiteConfig, reader: LedgerReader, found: Break, energy: flo
         raise ConfigError("the energy must be 0 or more, in the unit of the total")
     if not note.strip():
         raise ConfigError("the note must say where the amount comes from")
+    if _NO_TEXT.search(note):
+        raise ConfigError("the note has bytes that are not UTF-8. Check the terminal's encoding")
     key = TotalKey(reader.accounts.keys(found.device)[0], found.total)
     correction = Correction(found.start, found.end, energy, note, caller.user, round(time.time() * 1000))
     sums = sums_by_member(reader.accounts)

@@ -1,7 +1,7 @@
 """What the ledger can tell of a device or a virtual meter: its energy by period, its breaks, and its meters."""
 
 import time
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Container, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
@@ -70,8 +70,8 @@ class MeterSpan(NamedTuple):
     is_opening_read: bool
     """Otherwise it is estimated, as it lies in a gap."""
     is_closing_read: bool
-    resolution: float
-    """0 if it is not known."""
+    step: float
+    """The value of one count. 0 for a float, or if it is not known."""
 
 
 class Extract(NamedTuple):
@@ -103,18 +103,11 @@ class LedgerReader:
 
     async def other_totals(self, names: Iterable[str]) -> dict[str, dict[str, str | None]]:
         """For each name, the unit of each total for water, gas and heat that it has ever had."""
-        stored = await read_shelves(self.databases, Shelves.units)
-        found: dict[str, dict[str, str | None]] = {}
-        for name in names:
-            found[name] = {}
-            for part in reversed(self.accounts.parts(name)):  # the first member's unit holds
-                found[name] |= {
-                    total: unit
-                    for key in self.accounts.keys(part.name)
-                    for total, unit in stored.get(key, {}).items()
-                    if total not in BILLING_TOTALS and not total.startswith(FURTHER)
-                }
-        return found
+
+        def units(shelves: Shelves) -> dict[str, dict[str, str | None]]:
+            return {name: self._members(shelves, name, without=BILLING_TOTALS).units for name in names}
+
+        return await read_shelves(self.databases, units)
 
     async def breaks(self, name: str, stretch: Stretch = ALWAYS) -> list[Break]:
         """Those that touch the stretch, in order. A virtual meter has those of its members."""
@@ -139,19 +132,20 @@ class LedgerReader:
             self.databases, lambda shelves: self._extracts(shelves, name, billing_totals, divisions)
         )
 
-    def _chains(self, shelves: Shelves, name: str) -> dict[str, Chain]:
+    def _chains(self, shelves: Shelves, name: str, without: Container[str]) -> dict[str, Chain]:
         keys = self.accounts.keys(name) or ([] if name in self.accounts.by_key else [name])
         corrections = shelves.corrections(keys)
         chains = {
             total: chain_of(runs, corrections.get(total, ()), shelves)
             for total, runs in shelves.runs(keys).items()
-            if not total.startswith(FURTHER)
+            if total not in without and not total.startswith(FURTHER)
         }
         return {total: chain for total, chain in chains.items() if chain.runs}
 
-    def _members(self, shelves: Shelves, name: str) -> "_Members":
+    def _members(self, shelves: Shelves, name: str, without: Container[str] = ()) -> "_Members":
         parts = self.accounts.parts(name)
-        chains = {member: self._chains(shelves, member) for member in dict.fromkeys(part.name for part in parts)}
+        names = dict.fromkeys(part.name for part in parts)
+        chains = {member: self._chains(shelves, member, without) for member in names}
         return _Members(parts, chains, shelves, is_sum=parts != [Part(name)])
 
     def _consumption(self, shelves: Shelves, name: str, boundaries: Sequence[int]) -> Consumption:
@@ -289,14 +283,14 @@ def _spans_of(part: Part, curve: Curve, counted: Stretch) -> Iterator[MeterSpan]
     chain = curve.chain
     runs = [chain.runs[0]]
     start = curve.start
-    for link in chain.links:
+    for link, after in zip(chain.links, chain.runs[1:], strict=True):  # a converted link has copies of the runs
         rise = link.end.value - link.start.value
         if link.step.is_break or round((rise - (link.energy or 0.0)) * PARTS):
             gap = stretch_of(link)
             yield from _span(part, curve, runs, Stretch(max(start, counted.start), min(gap.start, counted.end)))
             runs = []
             start = gap.end
-        runs.append(link.after)
+        runs.append(after)
     end = runs[-1].last.time if chain.stalls else curve.end
     yield from _span(part, curve, runs, Stretch(max(start, counted.start), min(end, counted.end)))
 
@@ -316,5 +310,5 @@ def _span(part: Part, curve: Curve, runs: Sequence[Run], stretch: Stretch) -> It
         closing=closing,
         is_opening_read=0 not in levels.doubts,
         is_closing_read=1 not in levels.doubts,
-        resolution=max(run.traits.resolution(closing) for run in runs),
+        step=max(run.traits.step for run in runs),
     )

@@ -59,14 +59,6 @@ class Shelves:
         yield from self._runs(query, (count,))
         yield from self._unconverted_runs(None)
 
-    def units(self) -> dict[str, dict[str, str | None]]:
-        """The latest unit of each total, by account."""
-        query = "SELECT * FROM runs WHERE number IN (SELECT max(number) FROM runs GROUP BY account, total)"
-        found: dict[str, dict[str, str | None]] = {}
-        for key, run in sorted(self._runs(query, ()), key=lambda entry: entry[1].number):
-            found.setdefault(key.account, {})[key.total] = run.span.unit
-        return found
-
     def highest_number(self) -> int:
         """That any run or series has."""
         found = [number for (number,) in self.rows("SELECT max(max(number, series)) FROM runs")]

@@ -123,7 +123,13 @@ def _on_quarters(total: StatedTotal, timetable: Timetable, now: int) -> Iterator
         breaks = [found for found in total.breaks if reason is (Reason.CORRECTED if found.correction else found.reason)]
         if reason is Reason.FROZEN or not _touch(breaks, stretch):
             effect = _EFFECTS.get(reason, "The amount is estimated.")
+            if reason is Reason.FROZEN and not any(_parts_in(stretch, total, timetable)):  # the power is not believed
+                effect = _EFFECTS[Reason.NO_DATA]
             yield _Note(stretch, f"{_CAUSES[reason]}. {effect}", is_gap=reason is Reason.GAP)
+
+
+def _parts_in(stretch: Stretch, total: StatedTotal, timetable: Timetable) -> list[int | None]:
+    return total.quarters.parts[timetable.boundaries.index(stretch.start) : timetable.boundaries.index(stretch.end)]
 
 
 def _touch(breaks: Sequence[Break], stretch: Stretch) -> bool:

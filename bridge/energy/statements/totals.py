@@ -61,7 +61,7 @@ def stated_total(
 ) -> StatedTotal:
     """The readings are rounded first and the rest follows them, so a closing reading is the next opening one."""
     booked = [found.correction.energy for found in breaks if found.correction and found.correction.energy]
-    decimals = max(map(_decimals_of, [*(meter.resolution for meter in meters), *booked]), default=_USUAL_DECIMALS)
+    decimals = max(map(_decimals_of, [*(meter.step for meter in meters), *booked]), default=_USUAL_DECIMALS)
     step = PARTS // 10**decimals
     shown = [
         meter._replace(

@@ -1,7 +1,12 @@
 """What happens at a site, one thing at a time, through the guard, the ledger and its files. The load is 40 kW."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
+from bridge.energy.statements.statement import StatementMaker
+from bridge.energy.statements.tariff_history import TariffHistory
+from bridge.energy.statements.timetable import timetable_of
 from tests.energy.ledger.paper import NOON
 from tests.energy.ledger.plant import Plant
 
@@ -276,3 +281,27 @@ async def test_a_power_that_sticks_is_not_billed_while_the_total_stands(site, st
     await site.run(60)
     assert await site.periods("m", 60, 180) == [(pytest.approx(40, abs=0.4), "frozen")]
     assert site.open_faults() == {"energy_break"}
+
+
+@pytest.mark.parametrize(("member", "meanwhile"), [("n", (0, None)), ("m", HOUR)])
+async def test_a_virtual_meter_that_returns_is_not_billed_for_a_former_member_meanwhile(site, member, meanwhile):
+    """With the same member, it was only taken out by mistake."""
+    site.virtual = []
+    await site.reload()
+    await site.run(60)
+    site.virtual = [{"name": "v", "add": [member]}]
+    await site.reload()
+    await site.run(60)
+    assert await site.periods("v", 0, 60, 120, 180) == [HOUR, meanwhile, HOUR]
+
+
+async def test_a_freeze_beside_a_stuck_power_is_not_said_to_be_estimated_from_the_power(site):
+    site.meters[0].counts = False
+    site.meters[0].stuck_watts = 40_000
+    await site.run(60)
+    await site.ledger.save()
+    now = datetime.fromtimestamp(NOON + 7200, UTC)
+    timetable = timetable_of(now - timedelta(minutes=30), now, "UTC", TariffHistory())
+    statement = await StatementMaker(site.config, site.ledger.reader, now).statement("m", timetable)
+    assert statement.main_total.amount == 0
+    assert statement.notes[0].endswith("the total stood still although there was a load. Nothing is counted.")
