@@ -15,8 +15,8 @@ from tests.support.waiting import until, unused_port
 from tests.windows import wine
 
 SUBSET = (
-    "windows/inside.py protocols model mapping/register_list runtime/energy/test_periods.py storage/test_outbox.py"
-    " storage/test_totals.py outputs/mqtt/test_packets.py"
+    "windows/inside.py protocols model mapping/register_list energy/test_periods.py storage/test_outbox.py"
+    " storage/test_released.py energy/guard/test_file.py outputs/mqtt/test_packets.py"
 )
 
 pytestmark = pytest.mark.timeout(900)

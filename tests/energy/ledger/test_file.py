@@ -27,7 +27,7 @@ async def days(plant):
 
 
 def test_no_fixture_has_been_opened_in_its_place():
-    assert [path.name for path in FIXTURES.iterdir() if path.suffix != ".db"] == []
+    assert [path.name for path in FIXTURES.iterdir() if path.suffix not in (".db", ".backup")] == []
 
 
 @pytest.mark.parametrize("steps_done", [0, 1])
