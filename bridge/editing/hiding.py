@@ -1,7 +1,7 @@
 """A site file's text with stand-ins such as `(hidden 3)` for its secrets. The page sees and edits only this text."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -11,6 +11,7 @@ import yaml
 from bridge.config.places import KeyPath, Place
 from bridge.editing.fields import Field, FieldKind, field_at
 from bridge.editing.refusals import EditRefused, mistake_at
+from bridge.editing.secret_comments import has_key_of_a_secret, sought_texts, speaks_of_a_secret
 from bridge.editing.yaml_text.layout import Layout, Node, NodeKind, Span
 from bridge.editing.yaml_text.lines import line_start
 from bridge.editing.yaml_text.spelling import quoted
@@ -22,18 +23,7 @@ NEW_SECRET = "(new secret)"
 
 _ONLY_A_VARIABLE = re.compile(r"\$\{\w+\}")
 _SCHEME = re.compile(r"([a-z0-9]{1,20})://")
-_SECRET_IN_COMMENT = re.compile(
-    r"""
-    (pass\w{0,12}|pwd?|token|secret|url)["']?\s*[:=]\s*+(?!["']?\$\{\w+\}["']?\s*$)\S
-    | ://\S{0,500}@
-    | (?<!http)(?<!https)(?<!opc\.tcp)://
-    | \$argon2
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
-_KEY_OF_A_SECRET = re.compile(r"""(password|token)["']?\s*:\s*$""")
-_SHORTEST_SOUGHT = 8
-"""A shorter secret, such as a meter's, would be found in harmless comments, and could be guessed by writing some."""
+_LOGIN_IN_ADDRESS = re.compile(r"[@?]")
 _SWITCH_WORDS = ("", "on", "off", "yes", "no", "true", "false", "none")
 
 
@@ -59,13 +49,15 @@ class HiddenText:
             stand_in = f"(hidden {scheme[1]} {next(numbers)})" if scheme else f"(hidden {next(numbers)})"
             self._secrets[stand_in] = _Secret(str(node.data), text[node.content_start : node.end])
             stand_ins[Span(node.content_start, node.end)] = stand_in
-        sought = _sought(self._secrets.values())
+        layout = _with_replaced(layout, stand_ins)
+        sought = sought_texts(secret.value for secret in self._secrets.values())
+        comment_stand_ins = {}
         for span in layout.comments:
-            comment = text[span.start : span.end]
-            if _is_secret(comment, sought) or _is_meant_as_a_secret(comment, text, span):
-                stand_ins[span] = f"# (hidden comment {next(numbers)})"
-                self._comments[stand_ins[span]] = comment
-        self.layout = Layout(spliced(text, stand_ins)) if stand_ins else layout
+            comment = layout.text[span.start : span.end]
+            if _must_be_hidden(comment, _line_before(layout.text, span), sought):
+                comment_stand_ins[span] = f"# (hidden comment {next(numbers)})"
+                self._comments[comment_stand_ins[span]] = comment
+        self.layout = _with_replaced(layout, comment_stand_ins)
 
     def revealed(self, layout: Layout) -> str:
         """An edited version of the hidden text, with the secrets back in it.
@@ -75,7 +67,7 @@ class HiddenText:
         self._refuse_strays(layout)
         nodes = [node for node in layout.root.walk() if node.kind is NodeKind.SCALAR and node.data in self._secrets]
         secrets = {Span(node.content_start, node.end): self._secrets[node.data] for node in nodes}
-        sought = _sought(secrets.values())
+        sought = sought_texts(secret.value for secret in secrets.values())
         comments = {span: self._revealed_comment(layout.text, span, sought) for span in layout.comments}
         as_spelled = spliced(layout.text, comments | {span: secret.spelling for span, secret in secrets.items()})
         if not secrets or _data_of(as_spelled) == self._revealed_data(layout.data):
@@ -104,14 +96,14 @@ class HiddenText:
         comment = text[span.start : span.end]
         if comment.rstrip() in self._comments:
             stored = self._comments[comment.rstrip()]
-            if _is_secret(stored, sought) or _is_meant_as_a_secret(stored, text, span):
+            if _must_be_hidden(stored, _line_before(text, span), sought):
                 return stored
             # It may quote a secret that this change replaces, and then only its wording can keep it hidden.
             return f"# secret: {stored.removeprefix('# ')}"
         revealed = STAND_IN.sub(self._quoted_secret, comment)
         for stand_in, hidden in self._comments.items():
             revealed = revealed.replace(stand_in, hidden)
-        if revealed != comment and not _SECRET_IN_COMMENT.search(revealed):
+        if revealed != comment and not speaks_of_a_secret(revealed):
             place = Place(self._source, text.count("\n", 0, span.start) + 1)
             raise EditRefused([mistake_at(place, (), "a hidden secret can stand in a comment only after its key")])
         return revealed
@@ -126,22 +118,23 @@ def without_new_secrets(layout: Layout, source: str) -> Layout:
     typed = [node for node in _secret_nodes(layout, source) if not STAND_IN.fullmatch(str(node.data))]
     hidden = {Span(node.content_start, node.end): NEW_SECRET for node in typed}
     for span in layout.comments:
-        if _SECRET_IN_COMMENT.search(layout.text[span.start : span.end]):
+        if speaks_of_a_secret(layout.text[span.start : span.end]):
             hidden[span] = f"# {NEW_SECRET}"
-    return Layout(spliced(layout.text, hidden)) if hidden else layout
+    return _with_replaced(layout, hidden)
 
 
-def _sought(secrets: Iterable[_Secret]) -> set[str]:
-    return {secret.value for secret in secrets if len(secret.value) >= _SHORTEST_SOUGHT}
+def _with_replaced(layout: Layout, replacements: dict[Span, str]) -> Layout:
+    return Layout(spliced(layout.text, replacements)) if replacements else layout
 
 
-def _is_secret(comment: str, sought: set[str]) -> bool:
-    return bool(_SECRET_IN_COMMENT.search(comment)) or any(secret in comment for secret in sought)
+def _must_be_hidden(comment: str, line_before: str, sought: set[str]) -> bool:
+    """A comment beside a secret may be its former value, or the secret itself if that starts with `#`."""
+    is_beside_a_secret = has_key_of_a_secret(line_before) or bool(STAND_IN.search(line_before))
+    return is_beside_a_secret or speaks_of_a_secret(comment) or any(text in comment for text in sought)
 
 
-def _is_meant_as_a_secret(comment: str, text: str, span: Span) -> bool:
-    """YAML reads a password that starts with `#`, and has no quotes, as a comment."""
-    return bool(comment[1:2].strip() and _KEY_OF_A_SECRET.search(text[line_start(text, span.start) : span.start]))
+def _line_before(text: str, span: Span) -> str:
+    return text[line_start(text, span.start) : span.start]
 
 
 def _secret_nodes(layout: Layout, source: str, *, skips_unknown: bool = False) -> list[Node]:
@@ -168,8 +161,8 @@ def _secret_nodes(layout: Layout, source: str, *, skips_unknown: bool = False) -
 def _has_the_shape(node: Node, field: Field) -> bool:
     if node.kind is NodeKind.SECTION:
         return field.kind in (FieldKind.SECTION, FieldKind.TABLE)
-    if field.kind is FieldKind.TEXT and field.key == "url":
-        return "@" not in str(node.data)
+    if field.kind is FieldKind.TEXT and field.key in ("url", "host"):
+        return not _LOGIN_IN_ADDRESS.search(str(node.data))
     if field.kind is not FieldKind.SECTION or field.short_key or not isinstance(node.data, str):
         return True
     return node.data.lower() in _SWITCH_WORDS or node.data.startswith("${")

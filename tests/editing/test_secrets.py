@@ -21,8 +21,8 @@ lines:
   - {protocol: modbus-tcp, host: 127.0.0.3, devices: [{name: other, model: pm175}]}
 mqtt:
   host: 127.0.0.4
-  username: bridge
-  password: s3cr3t,mqtt  # the broker's
+  username: bridge  # the broker's
+  password: s3cr3t,mqtt
   # password: s3cr3t-old
   # it is s3cr3t,mqtt since May
   tls: on
@@ -67,7 +67,7 @@ def retyped(site, old, new):
 def test_the_text_hides_every_secret_and_gives_each_back(site):
     text = hidden_text(site).layout.text
     assert is_clean(text)
-    assert f"password: {MQTT_PASSWORD}  # the broker's" in text
+    assert f"bridge  # the broker's\n  password: {MQTT_PASSWORD}\n" in text
     assert '"${TOKEN}"' in text and "url: (hidden json 5)" in text
     assert draft_of(site, text).content == SITE.encode()
     assert draft_of(site, [Set(("mqtt", "qos"), 0)]).content == SITE.replace("on\npost", "on\n  qos: 0\npost").encode()
@@ -131,6 +131,54 @@ def test_a_comment_that_quotes_a_replaced_secret_stays_hidden(site, stored):
     assert is_clean(hidden_text(stored(content)).layout.text)
 
 
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "old password s3cr3t",
+        "s3cr3t was the PASSWORD until May",
+        "Passwort s3cr3t",
+        "mqtt_pw s3cr3t",
+        "the token is s3cr3t",
+        "PIN 7700",
+        "API key s3cr3t",
+        "password s3cr3t, now password: ${TOKEN}",
+        "the database takes s3cr3t-pg",
+        "ask for s3cr3t-hook",
+    ],
+)
+def test_a_comment_that_speaks_of_a_secret_or_quotes_a_part_of_one_is_hidden_and_kept(site, stored, comment):
+    site = stored(f"# {comment}\n{SITE}")
+    text = hidden_text(site).layout.text
+    assert is_clean(text)
+    assert draft_of(site, text).content == site.content
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "password: 7700  # was 77001",
+        'password: "${TOKEN}"  # s3cr3t-token',
+        'password: "two\n    lines"  # was s3cr3t',
+        'password: "${UNSET:-s3cr3t-usual}"\n  # s3cr3t-usual will do',
+        "password: a%40b\n# s3cr3t@pg\npostgres: {url: 'postgresql://a:s3cr3t%40pg@127.0.0.5/db'}",
+    ],
+)
+def test_a_comment_on_a_secret_stays_hidden_when_that_is_gone(site, stored, setting):
+    site = stored(f"timezone: UTC\nmqtt:\n  host: 127.0.0.4\n  username: bridge\n  {setting}\n")
+    text = hidden_text(site).layout.text
+    assert is_clean(text)
+    assert draft_of(site, text).content == site.content
+    comment = re.search(r"# \(hidden comment.*", text).group()
+    assert is_clean(hidden_text(stored(draft_of(site, f"timezone: UTC  {comment}\n").content.decode())).layout.text)
+
+
+@pytest.mark.parametrize(
+    "comment", ["the bypass of the pumping station", "password: ${MQTT_PASSWORD}", "see https://example.com", "77001"]
+)
+def test_other_comments_are_shown_and_tell_nothing_of_a_short_secret(stored, comment):
+    assert hidden_text(stored(f"# {comment}\n{SITE}")).layout.text.startswith(f"# {comment}\n")
+
+
 def test_a_password_that_yaml_takes_for_a_comment_is_hidden(stored):
     site = stored("timezone: UTC\nmqtt:\n  host: 127.0.0.4\n  username: bridge\n  password: #s3cr3t\n")
     assert is_clean(hidden_text(site).layout.text)
@@ -176,6 +224,8 @@ def test_a_variable_that_counts_positions_does_not_slip_to_another_line(site, mo
         "notify: [json://127.0.0.7/s3cr3t]",
         "postgres: postgresql://a:s3cr3t@b",
         'influxdb: {url: "http://a:s3cr3t@b"}',
+        'influxdb: {url: "http://b/write?u=a&p=s3cr3t"}',
+        'mqtt: {host: "mqtt://a:s3cr3t@b"}',
     ],
 )
 def test_a_file_whose_secrets_cannot_be_told_is_not_shown(stored, text):
