@@ -101,10 +101,10 @@ def _add_to_file(site_file: Path, findings: "Findings") -> None:
 
 def _data_dir(site_file: Path) -> Path | None:
     """Where a bridge may be running that has the line. A scan needs no site file, and none that is sound."""
-    from bridge.config import load_config
+    from bridge.config.loading import load_data_dir
 
     try:
-        return load_config(site_file).data_dir
+        return load_data_dir(site_file)
     except ConfigError:
         return None
 

@@ -73,6 +73,15 @@ async def test_the_command_scans_through_the_running_bridge_and_names_what_it_le
     assert "--addresses 2,4-247" in done.stderr
 
 
+async def test_the_command_finds_the_running_bridge_without_the_sites_secrets(plant):
+    line = await with_one_in_the_site(plant, [plant.meter("sdm72", 1), plant.meter("sdm630", 3)], "modbus-tcp")
+    plant.settings["lines"][0]["devices"][0]["label"] = "${ONLY_FOR_THE_SERVICE}"
+    await (await plant.run(env={"ONLY_FOR_THE_SERVICE": "x"})).says("is running")
+    place = ["--host", "127.0.0.1", "--port", str(line.port)]
+    done = await plant.command("scan", *place, "--addresses", "1,3", "--timeout", "5s")
+    assert "address 1: the running bridge has it" in done.stderr
+
+
 async def test_the_command_adds_to_the_site_file(plant):
     line = await with_one_in_the_site(plant, [plant.meter("sdm72", 1), plant.meter("sdm630", 3)], "modbus-tcp")
     place = ["--host", "127.0.0.1", "--port", str(line.port)]
