@@ -7,8 +7,10 @@ from typing import Any
 import yaml
 
 from bridge.app.options import Options, site_of
+from bridge.exports.files import save_text
 from bridge.model import BridgeError, ConfigError
 from bridge.system.errors import reason_of
+from bridge.system.files import make_private
 
 _HEADING = "# The site file of meterbridge. After a change, here or on the page, it overrules the app's options.\n"
 
@@ -25,15 +27,20 @@ class AppSiteFile:
         return not self.path.exists() or self.path.read_bytes() == self._noted().get("text", "").encode()
 
     def make(self, meters: list[Options]) -> None:
+        """Call it only while the file follows the options."""
         allowed = ["control"] if any(meter.get("allow_control") for meter in meters) else []
         site = site_of(meters) | {"mqtt": {"home_assistant": True, "allow": allowed}}
         text = _HEADING + yaml.safe_dump(site, sort_keys=False)
+        note = {"meters": meters, "text": text}
+        if self.path.exists() and self._noted() == note:
+            return
         try:
-            self.path.touch(0o600)
-            self.path.write_bytes(text.encode())
-            self._note.write_text(json.dumps({"meters": meters, "text": text}), encoding="utf-8")
+            self.path.unlink(missing_ok=True)  # so that a failure below leaves no file that passes for the user's
+            save_text(self._note, json.dumps(note))
+            save_text(self.path, text)
+            make_private(self.path)
         except OSError as error:
-            raise BridgeError(f"{error.filename} cannot be written: {reason_of(error)}") from None
+            raise BridgeError(f"{self.path} cannot be written: {reason_of(error)}") from None
 
     def keep(self, meters: list[Options]) -> None:
         """Raises ConfigError if the options have changed too: one of the two changes would be lost."""

@@ -1,14 +1,17 @@
 """Who may change the app's site through ingress, and how those changes last."""
 
+import errno
 import io
+import os
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import aiohttp
 import pytest
 
 from bridge.app.site_file import AppSiteFile
-from bridge.model import ConfigError
+from bridge.model import BridgeError, ConfigError
 from tests.app.conftest import INGRESS, PREFIX, TOKEN
 from tests.app.test_app import app
 from tests.support.waiting import until
@@ -75,3 +78,24 @@ def test_the_file_follows_the_options_until_it_is_changed(tmp_path):
     file.keep([])
     file.path.write_text(made)
     assert not file.follows_options, "empty options would now remove the meter"
+
+
+@pytest.mark.parametrize("failing", ["meterbridge.yaml", "made-from-options.json"])
+def test_the_file_still_follows_the_options_after_a_start_on_a_full_disk(tmp_path, monkeypatch, failing):
+    def open_on_a_full_disk(path, mode="r", *arguments, **options):
+        file = real_open(path, mode, *arguments, **options)
+        if "w" in mode and failing in path.name:
+            file.close()
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
+        return file
+
+    real_open = Path.open
+    file = AppSiteFile(tmp_path, tmp_path)
+    file.make([HOUSE])
+    monkeypatch.setattr(Path, "open", open_on_a_full_disk)
+    with suppress(BridgeError):
+        file.make([HOUSE])
+    assert file.follows_options
+    with pytest.raises(BridgeError, match="No space left"):
+        file.make([HOUSE, SHED])
+    assert file.follows_options
