@@ -52,13 +52,18 @@ class Alternative:
     def on_top_of(self, options: Options) -> "Alternative":
         """With the entries that the device has already in settings such as `columns`, so that pasting loses none."""
         whole = {
-            key: dict(getattr(options, key)) | value if isinstance(value, dict) else value
+            key: _followed_by(getattr(options, key), value) if isinstance(value, dict) else value
             for key, value in self.settings.items()
         }
         return replace(self, settings=whole)
 
     def as_json(self) -> dict[str, Any]:
         return {"meaning": self.meaning, "settings": dict(self.settings), "lines": setting_lines(self.settings)}
+
+
+def _followed_by(entries: Iterable[tuple[str, Any]], newer: dict[str, Any]) -> dict[str, Any]:
+    """The newer entries come last, since the last pattern that fits a point counts."""
+    return {key: value for key, value in entries if key not in newer} | newer
 
 
 def advice(alternatives: Iterable[Alternative]) -> str:

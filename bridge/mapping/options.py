@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from bridge.textfiles import UTF_8
 
@@ -24,6 +25,10 @@ class Options:
     multiply: tuple[tuple[str, float], ...] = ()
     unit_id: int | None = None
     """The device's address, if `columns` names a column of unit IDs. Otherwise all devices share one mapping."""
+
+    def factor_of(self, key: str) -> float:
+        """What `multiply` gives to the point. Of several patterns that fit, the last counts."""
+        return next((factor for pattern, factor in reversed(self.multiply) if fnmatchcase(key, pattern)), 1)
 
 
 NO_OPTIONS = Options()

@@ -112,6 +112,8 @@ async def test_a_value_that_has_been_possible_casts_no_doubt(plant):
         ("Conjunction power factor (pft),0.1,", 950, None),
         ("Power factor alarm delay,0.1,", 950, 95),
         ("Frequency,,", 5001, None),
+        ("Power factor,,N/A", 950, None),
+        ("Power factor,0.001,None", 950, 0.95),
     ],
 )
 async def test_frequency_and_power_factor_have_limits(plant, row, raw, value):
@@ -328,3 +330,32 @@ async def test_a_known_model_withholds_a_total_and_a_power_that_contradict_each_
     async with bench.site():
         for watt_hours, is_withheld in ((1, False), (1000, True), (1, False)):
             assert await count(watt_hours) == [is_withheld] * 2
+
+
+@pytest.mark.parametrize("given", [{"live.p*": 2}, {"live.power": 5, "live.p*": 2}])
+async def test_the_advice_on_a_contradiction_builds_on_the_factor_that_a_pattern_gives(plant, given):
+    await add_listed(plant, Registers().put(0, ">5i", 2297, 420, 812, 3, 5), WHOLE, multiply=given)
+    (doubt,), _ = feed((await plant.start(passive=True)).device("m"), lambda now: 4000, lambda now: 40)
+    await plant.stop()
+    site = await plant.start()
+    await paste(plant, doubt.alternatives[0])
+    assert (await site.read("m", "live")).value("power") == 8400
+
+
+@pytest.mark.parametrize("meaning", ["uint32sw", "uint32sb", "uint32le"])
+async def test_an_order_that_the_devices_types_give_is_not_doubted(plant, meaning):
+    content = "name,address,type,unit\nImport,0,counter,kWh\n"
+    raw = {"uint32sw": "0000032C", "uint32sb": "2C030000", "uint32le": "00002C03"}[meaning]
+    await add_listed(plant, Registers().put(0, "4s", bytes.fromhex(raw)), content, types={"counter": meaning})
+    site = await plant.start(passive=True)
+    assert ((await site.read("m", "live")).values, doubts_of(site)) == ((53_215_232,), [])
+
+
+@pytest.mark.parametrize(
+    ("word", "raw"), [("u32", "FFFFFFFF"), ("i32", "80000000"), ("i32", "7FFFFFFF"), ("u64", "FF" * 8)]
+)
+@pytest.mark.parametrize("unit", ["Wh", "m³"])
+async def test_a_marker_is_no_total(plant, word, raw, unit):
+    meter = Registers().put(0, f"{len(raw) // 2}s", bytes.fromhex(raw))
+    await add_listed(plant, meter, f"name,address,type,unit\nImport,0,{word},{unit}\n")
+    assert (await (await plant.start(passive=True)).read("m", "live")).values == (None,)

@@ -578,3 +578,47 @@ async def test_totals_that_are_asked_at_different_moments_count_in_their_own_qua
             edges = [1000 * (quarter + seconds) for seconds in (0, 900, 1800)]
             counted = await site.energy.reader.consumption("m", edges)
     assert counted.amounts["active_import"].values() == [pytest.approx(3, abs=0.01), pytest.approx(0, abs=0.01)]
+
+
+@on_a_bus
+async def test_a_request_without_a_reply_does_not_make_an_old_value_good_again(bus):
+    async with bus.running():
+        await bus.rounds(2, VOLTAGE, FREQUENCY)
+        await bus.rounds(300, VOLTAGE)
+        bus.meter.powered = False
+        await bus.rounds(1, FREQUENCY)
+        bus.meter.powered = True
+        await bus.rounds(5, VOLTAGE)
+        assert isinstance(bus.now("frequency"), Quality)
+        await bus.rounds(2, VOLTAGE, FREQUENCY)
+        assert bus.now("frequency") == 50
+
+
+@pytest.mark.parametrize("rhythm", [1, 5, 30])
+@pytest.mark.parametrize(("watt_hours_a_second", "power"), [(1, 3600), (10, Quality.IN_DOUBT)])
+def test_a_lists_total_is_held_against_its_power_at_the_masters_own_rhythm(
+    rhythm, watt_hours_a_second, power, tmp_path, caplog
+):
+    async def test(bus):
+        listed = bus.bench.folder / "list.csv"
+        listed.write_text("name,address,type,unit,group\nPower,30,u16,W,\nImport,40,u16,Wh,energy\n")
+        bus.meter.registers.update({30: 3600, 40: 1000})
+        async with bus.running(model=str(listed)):
+            for _ in range(max(300 // rhythm, 30)):
+                bus.meter.registers[40] += rhythm * watt_hours_a_second
+                await bus.rounds(1, (30, 1), (40, 1), period=rhythm)
+            assert bus.now("power") == power
+
+    on_a_bus(test)(tmp_path, caplog)
+
+
+@on_a_bus
+async def test_a_voltage_that_is_first_asked_for_late_can_still_show_a_wrong_order(bus):
+    listed = bus.bench.folder / "list.csv"
+    listed.write_text("name,address,type,scale,unit\nVolts,20,i32,0.1,V\nPower,30,u16,,W\n")
+    bus.meter.registers.update({20: 2297, 30: 420})
+    async with bus.running(model=str(listed)) as site:
+        await bus.rounds(20, (30, 1))
+        await bus.rounds(6, (30, 1), (20, 2))
+        assert "`order: CDAB`" in bus.faults()[FaultKind.DOUBTFUL_LIST]
+        assert (bus.sent, site.device("m").online) == ([], True)

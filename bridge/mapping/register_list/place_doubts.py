@@ -118,8 +118,8 @@ def _table_in(cell: str, by_function: bool) -> str | None:
 
 def _unit_ids(rows: Sequence[Row], position: int) -> Iterator[RowDoubt]:
     header = rows[0].header
-    cells = {row.at(position) for row in rows} - set(NOTHING)
-    if all(re.fullmatch("[0-9]{1,3}", cell) for cell in cells) and len(set(map(int, cells))) > 1:
+    cells = {row.at(position) for row in rows}
+    if len({int(cell) for cell in cells if re.fullmatch("[0-9]{1,3}", cell)}) > 1:
         alternatives = [
             column_holds(header, position, UNIT_ID, "only the rows with the device's `address` are its own"),
             column_holds(header, position, IGNORE, "all rows are"),

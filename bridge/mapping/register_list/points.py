@@ -13,6 +13,7 @@ from bridge.mapping.fields import Field, Mapping, Slot, Space
 from bridge.mapping.formats import parse_format
 from bridge.mapping.register_list.naming import Key, snake_case
 from bridge.mapping.register_list.registers import Register
+from bridge.mapping.register_list.units import is_a_unit
 from bridge.mapping.spec import Definition, ModelFile, SpaceSpec, WriteSpec
 from bridge.model import DIAGNOSTICS, Kind, Model, PointType, Quality
 from bridge.model.diagnostics import DIAGNOSTICS_GROUP
@@ -73,8 +74,7 @@ def mapping_of(
 
 def _set_limits(registers: abc.Mapping[Key, Register], fields: abc.Mapping[str, tuple[Field, ...]]) -> None:
     for (group, name), register in registers.items():
-        unit = register.unit
-        if unit and unit.name in (None, "%", "Hz") and (limit := _limit(name, register)):
+        if limit := _limit(name, register):
             fields[f"{group}.{name}"][0].limit = limit
 
 
@@ -85,12 +85,15 @@ def _limit(name: str, register: Register) -> float | None:
         return None
     if unit.name == "Hz":
         return _HIGHEST_FREQUENCY if unit.multiple <= 1 and not _OTHER_FREQUENCY.search(name) else None
-    if unit.name is None and _FREQUENCY.fullmatch(name):
+    has_unit = is_a_unit(unit.name or "")
+    if has_unit and unit.name != "%":
+        return None
+    if not has_unit and _FREQUENCY.fullmatch(name):
         return _HIGHEST_FREQUENCY
     is_fraction = register.scale < 1 or register.format.startswith("float")
     is_named_freely = is_fraction and "power_factor" in name and not _NO_READING.search(name)
-    if unit.name in (None, "%") and (is_named_freely or _POWER_FACTOR.fullmatch(name)):
-        return 100 * LARGEST_POWER_FACTOR if unit.name else LARGEST_POWER_FACTOR
+    if is_named_freely or _POWER_FACTOR.fullmatch(name):
+        return 100 * LARGEST_POWER_FACTOR if has_unit else LARGEST_POWER_FACTOR
     return None
 
 
@@ -144,9 +147,10 @@ def _number(name: str, text: str, register: Register, exponent: str | None) -> d
     }
     if register.offset:
         node["add"] = float(register.offset * multiple)
+    is_guarded = is_total and unit in ENERGY_UNITS  # the guard of totals knows the markers
     if register.invalid:
         node["special"] = dict.fromkeys(register.invalid, Quality.NOT_APPLICABLE)
-    elif not (is_whole or is_total or register.writable) and "int" in register.format:
+    elif not (is_whole or is_guarded or register.writable) and "int" in register.format:
         node["special"] = _usual_markers(register.format)
     return node
 

@@ -82,6 +82,7 @@ class ListReading:
             self._row_doubts += self._cell_doubts()
             self._row_doubts += self._remark_doubts()
             self._collect_doubts([] if self._marks else rows.marked)
+        self._multiply()
         self.private = protect(secrets, registers, self._options)
         secret_numbers = {row.number for row in secrets}
         if secrets and any(row.number in secret_numbers for doubt in self._row_doubts for row in doubt.rows):
@@ -93,6 +94,9 @@ class ListReading:
         unit = self._options.unit_id
         if UNIT_ID not in self._header.columns or unit is None:
             return rows
+        for row in rows:
+            if row[UNIT_ID] not in NOTHING and not row[UNIT_ID].isdecimal():
+                raise row.error(UNIT_ID, "is not a meter's address, such as 1. Leave the cell empty for all meters")
         own = [row for row in rows if row[UNIT_ID] in NOTHING or row[UNIT_ID].lstrip("0") == str(unit).lstrip("0")]
         if not own:
             title = rows[0].title(UNIT_ID)
@@ -131,7 +135,7 @@ class ListReading:
         first_rows: dict[Key, Row] = {}
         keys = renamed(point_keys(self._rows), self._options, self._header.sheet.source)
         units = stated_units(keys, self._options, self._header.sheet.source)
-        factors = self._multiplied = stated_factors(keys, self._options, self._header.sheet.source)
+        self._multiplied = stated_factors(keys, self._options, self._header.sheet.source)
         for row, key in keys.items():
             try:
                 refuse_shifted_cells(row)
@@ -142,9 +146,6 @@ class ListReading:
                     raise row.error("name", "becomes {detail}. Rename one", twin)
                 if register := self._read(with_unit(row, units[key]) if key in units else row):
                     self.registers[key] = register
-                    if factors and key in factors and register.is_number:
-                        register.scale *= factors[key]
-                        register.offset *= factors[key]
             except RowError as error:
                 if not self._is_wanted(("live", "?") if isinstance(key, RowError) else key):
                     continue
@@ -159,6 +160,14 @@ class ListReading:
             raise ConfigError(
                 f"{self._header.sheet.source}: no row that is wanted can be read. Check `points` and `types`"
             )
+
+    def _multiply(self) -> None:
+        """Comes after the doubts, which go by the list's own scales."""
+        for key, factor in self._multiplied.items():
+            register = self.registers.get(key)
+            if register and register.is_number:
+                register.scale *= factor
+                register.offset *= factor
 
     def _repeated_names(self) -> list[str]:
         """For a refusal: `points` needs these rows' new names, and cannot show them yet."""

@@ -45,6 +45,8 @@ class Register:
     invalid: tuple[float | str, ...] = ()
     kind: str | None = None
     is_secret: bool = False
+    type_gives_order: bool = False
+    """As `floatbe` does, in the list or in the device's `types`."""
 
     @property
     def is_string(self) -> bool:
@@ -79,6 +81,7 @@ def read_register(row: Row, found: ListType, options: Options, no_value: str | N
     scale = _listed_scale(row, found)
     offset = _ZERO if row["offset"] in NOTHING else number(row, "offset")
     register = Register(row, address, found.format, order, scale, offset, is_writable(row), codec=found.codec)
+    register.type_gives_order = found.order is not None
     if register.is_number:
         _add_meaning(register, no_value)
     return checked(register)

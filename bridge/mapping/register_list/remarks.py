@@ -13,7 +13,6 @@ from bridge.mapping.register_list.numbers import as_number
 from bridge.mapping.register_list.registers import FIXED_POINT, POWERS, Register
 from bridge.mapping.register_list.row_doubts import RowDoubt, column_holds
 from bridge.mapping.register_list.rows import NOTHING
-from bridge.mapping.register_list.words import data_type
 
 Registers = Mapping[Key, Register]
 
@@ -136,8 +135,7 @@ def _signs(numbers: Registers, header: Header, options: Options) -> Iterator[Row
         places = ((one, position) for one in alike for position in positions)
         signed = {one.row: _says(one, position) for one, position in places if _is_said_to_be_signed(one, position)}
         if signed:
-            found = data_type(word)
-            as_listed = word if found and found.order else alike[0].format
+            as_listed = word if alike[0].type_gives_order else alike[0].format
             alternatives = [Alternative("they are never negative", {"types": {word: as_listed}})]
             problem = f"{next(iter(signed.values()))}, but the type {word} has no sign"
             remedy = "If they have a sign, correct the type of these rows"
@@ -159,7 +157,7 @@ def _order(numbers: Registers, header: Header, options: Options) -> Iterator[Row
     if options.order is not None:
         return
     wide = [one for one in numbers.values() if one.size > 1 and one.order == "ABCD" and one.row["order"] in NOTHING]
-    rows = [one.row for one in wide if not ((found := data_type(one.row["type"])) and found.order)]
+    rows = [one.row for one in wide if not one.type_gives_order]
     positions = _columns_of_words(header)
     remarks = {title for row in rows for title in row.categories} | {row.at(at) for row in rows for at in positions}
     said = _LOW_WORD_FIRST.search("\n".join([header.preface, *sorted(remarks)]))

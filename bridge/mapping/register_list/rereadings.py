@@ -11,7 +11,6 @@ from bridge.mapping.register_list.kepware import is_kepware
 from bridge.mapping.register_list.naming import Key
 from bridge.mapping.register_list.registers import Register
 from bridge.mapping.register_list.rows import NOTHING
-from bridge.mapping.register_list.words import data_type
 
 Registers = Mapping[Key, Register]
 
@@ -34,8 +33,7 @@ def _shifts(registers: Registers, header: Header, options: Options) -> Iterator[
 
 def _orders(registers: Registers, header: Header) -> Iterator[Alternative]:
     """The device's `order` is for the rows that give none. If all give one, more settings must take that away."""
-    words = {register.row["type"] for register in registers.values()}
-    ordered = {word: found.format for word in words if (found := data_type(word)) and found.order}
+    ordered = {one.row["type"]: one.format for one in registers.values() if one.type_gives_order}
     spared: frozenset[str] = frozenset()
     freeing: dict[str, object] = {}
     if ordered or "order" in header.columns:

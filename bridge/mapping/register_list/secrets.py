@@ -1,6 +1,7 @@
 """The rows of a list that hold a password or a PIN."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -10,6 +11,7 @@ from bridge.mapping.register_list.headings import plain
 from bridge.mapping.register_list.naming import snake_case
 from bridge.mapping.register_list.registers import Register, registers_in
 from bridge.mapping.register_list.rows import NOTHING, Row, RowError
+from bridge.mapping.register_list.units import is_a_unit
 from bridge.mapping.register_list.words import data_type
 
 Ranges = dict[str, tuple[tuple[int, int], ...]]
@@ -38,18 +40,24 @@ _LONGEST_TITLE = 4  # words of a description that names what the row holds; a lo
 
 def secret_rows(rows: Sequence[Row]) -> set[Row]:
     """The rows that the column `secret` marks, and those that it leaves open and whose name says so."""
-    if "secret" not in rows[0].header.columns:
-        text = "\n".join([row["name"] + row["text"] for row in rows]).lower()
-        if not any(sign in text for sign in _SIGNS):
-            return set()
+    has_column = "secret" in rows[0].header.columns
+    if not (has_column or _has_a_sign("\n".join([row["name"] + row["text"] for row in rows]))):
+        return set()
     return {row for row in rows if _is_secret(row)}
+
+
+def _has_a_sign(text: str) -> bool:
+    """A quick test that spares most rows the exact one."""
+    words = text.lower()
+    if not words.isascii():
+        words += unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode()  # without accents
+    return any(sign in words for sign in _SIGNS)
 
 
 def _is_secret(row: Row) -> bool:
     if row["secret"] not in NOTHING:
         return plain(row["secret"]) not in _NO
-    text = (row["name"] + row["text"]).lower()
-    if not any(sign in text for sign in _SIGNS) or row["unit"] not in NOTHING:
+    if not _has_a_sign(row["name"] + row["text"]) or is_a_unit(row["unit"]):
         return False
     found = data_type(row["type"])
     if found and found.format == "bool":

@@ -37,6 +37,11 @@ _WORDS: dict[str, tuple[str, int | Fraction]] = {
     "hertz": ("Hz", 1),
     "percent": ("%", 1),
 }
+_NO_UNIT = re.compile(
+    r"none|n[/.]a\.?|(?-i:NA|na)|null|nil|no unit|unitless|keine"
+    r"|number|digits?|ascii|bcd|hex|chars?|text|string|code|[0-9 /~.–-]*",
+    re.IGNORECASE,
+)
 _NEVER_MEGA = ("V", "A", "Hz")
 _IN_BRACKETS = re.compile(r"[(\[]([^()]*)[)\]]")
 _FACTOR_FIRST = re.compile(r"(1/[1-9][0-9]*|[0-9]+(?:[.,][0-9]+)?) ?((?:[^\W\d_]|[%°℃]).*)?")
@@ -53,6 +58,12 @@ class Unit(NamedTuple):
     """Leads from the list's unit to the bridge's."""
     scale: Fraction | None
     """The 0.1 of `0.1 V`."""
+
+
+@lru_cache(maxsize=256)
+def is_a_unit(text: str) -> bool:
+    """False for what makers write where a value has no unit, such as `None`, `N/A` or `0-9999`."""
+    return text not in NOTHING and not _NO_UNIT.fullmatch(text)
 
 
 def unit_of(row: Row) -> Unit:

@@ -87,12 +87,24 @@ class TypeWords:
         widths = {row: registers_in(form) for word, form in formats.items() for row in self._by_word[word]}
         sizes = {row: int(row["size"]) for row in widths if re.fullmatch(r"0*[1-9][0-9]{0,2}", row["size"])}
         if all(size == widths[row] for row, size in sizes.items()) and "byte" not in plain(self._rows[0].title("size")):
-            return
-        per_register = self._size_of_a_register(sizes, widths)
+            per_register = 1
+        else:
+            per_register = self._size_of_a_register(sizes, widths)
+        self._doubt_size_of_int(counts_bytes=per_register == 2)
         for word, form in formats.items():
             rows = self._by_word[word]
             if odd := [row for row in rows if row in sizes and sizes[row] != per_register * widths[row]]:
                 self._doubt_size(odd, form, {sizes.get(row, 0) / per_register for row in rows})
+
+    def _doubt_size_of_int(self, *, counts_bytes: bool) -> None:
+        """An `int` of the size 2 has 32 bits, unless that counts bytes. Other rows or the next address can show it."""
+        words = [word for word in ("int", "uint") if word in self._by_word and word not in self._stated]
+        rows = [row for word in words for row in self._by_word[word]]
+        wide = [row for row in rows if row["size"] == "2" and _size(row) == 2]
+        if not wide or any(row["size"] == "1" for row in rows):
+            return
+        if counts_bytes or 1 in map(_distances(self._rows, self._options).get, wide):
+            self._doubt_width(words, 2, "has the size 2, which may count registers or bytes")
 
     def _size_of_a_register(self, sizes: dict[Row, int], widths: dict[Row, int]) -> int:
         """What the column of sizes counts: 1 for registers, 2 for bytes, or 16 for bits."""
@@ -163,13 +175,17 @@ class TypeWords:
             self._doubt("may count registers or characters", meanings)
 
     def _widen(self, words: list[str], registers: int, *, is_certain: bool) -> None:
+        if is_certain:
+            self._settled |= {word: ListType(_NARROW_OR_WIDE[word][1]) for word in words}
+        else:
+            problem = f"mostly has {8 * registers} bits, but the addresses lie {registers} apart"
+            self._doubt_width(words, registers, problem)
+
+    def _doubt_width(self, words: Sequence[str], registers: int, problem: str) -> None:
+        """The doubt whether these types take that many registers, or half as many."""
         narrow = {word: _NARROW_OR_WIDE[word][0] for word in words}
         wide = {word: _NARROW_OR_WIDE[word][1] for word in words}
-        if is_certain:
-            self._settled |= {word: ListType(form) for word, form in wide.items()}
-        else:
-            meanings = {f"it has {16 * registers} bits": wide, f"it has {8 * registers} bits": narrow}
-            self._doubt(f"mostly has {8 * registers} bits, but the addresses lie {registers} apart", meanings)
+        self._doubt(problem, {f"it has {16 * registers} bits": wide, f"it has {8 * registers} bits": narrow})
 
     def _doubt(self, problem: str, meanings: dict[str, dict[str, str]]) -> None:
         """`meanings` gives, for each alternative, the type of each word."""

@@ -28,7 +28,7 @@ class _Step:
 class PowerIntegral:
     """The energy that a power's readings add up to, in watt seconds."""
 
-    __slots__ = ("_time", "gross", "known_since", "longest_pause", "net")
+    __slots__ = ("_time", "gross", "known_since", "net", "period")
 
     def __init__(self, period: float) -> None:
         self.net = 0.0
@@ -36,7 +36,11 @@ class PowerIntegral:
         """Without regard to the direction."""
         self.known_since = math.inf
         self._time = -math.inf
-        self.longest_pause = _LONGEST_PAUSE * period
+        self.period = period
+
+    @property
+    def longest_pause(self) -> float:
+        return _LONGEST_PAUSE * self.period
 
     def add(self, watts: float, now: float) -> None:
         seconds = now - self._time
@@ -60,8 +64,8 @@ class Balance:
         """How many times the power's energy the total counts, while that is a contradiction."""
         self.has_agreed = False
         self.rose_at = -math.inf
+        self.period = period
         self._power = power
-        self._shortest = max(_SHORTEST_STRETCH, _READS_IN_A_STRETCH * period, power.longest_pause)
         self._total: float | None = None
         self._start: _Step | None = None
         self._ratios: deque[float] = deque(maxlen=_STRETCHES)
@@ -77,7 +81,7 @@ class Balance:
         step = _Step(now, total, self._power.net, self._power.gross)
         if start is None or total < previous or other_rose_at > start.time or not self._power.covers(start.time, now):
             self._start = step
-        elif now - start.time >= self._shortest:
+        elif now - start.time >= max(_SHORTEST_STRETCH, _READS_IN_A_STRETCH * self.period, self._power.longest_pause):
             self._start = step
             self._compare(start, step)
 

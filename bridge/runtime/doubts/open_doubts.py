@@ -77,6 +77,11 @@ class OpenDoubts:
             self._totals.recall()
             self._update()
 
+    def note_period(self, group: str, period: float | None) -> None:
+        """Takes the seconds between the group's readings, which another master may set."""
+        if period:
+            self._totals.note_period(group, period)
+
     @property
     def needs_trial(self) -> bool:
         if not self._is_users_own:

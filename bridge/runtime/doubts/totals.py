@@ -63,6 +63,13 @@ class TotalsCheck:
             total.balance.factor = self._findings.get(self._digest(total))
         self._update()
 
+    def note_period(self, group: str, period: float) -> None:
+        if self._totals and self._power and self._power.group == group:
+            self._integral.period = period
+        for total in self._totals:
+            if total.point.group == group:
+                total.balance.period = period
+
     def _digest(self, total: _Total) -> str:
         assert self._power is not None
         ways = []
@@ -122,14 +129,13 @@ class TotalsCheck:
         # The total of the other direction may stand still for months, and mostly has the same scale.
         doubted = [one for one in self._totals if one is wrong or not one.balance.has_agreed]
         totals = [self._as_listed(one.point.key) for one in doubted]
-        given = dict(self._profile.config.multiply)
+        options = options_of(self._profile.config)
         alternatives = [Alternative("they do not measure the same load", {"unrelated_totals": True})]
         decades = round(math.log10(factor))
         if self._is_list and abs(math.log10(factor) - decades) < _NEAR_A_POWER_OF_TEN:
             for meaning, keys, shift in (("the power", [power], decades), ("the total", totals, -decades)):
-                factors = {key: float(f"{given.get(key, 1) * 10.0**shift:.12g}") for key in keys}
+                factors = {key: float(f"{options.factor_of(key) * 10.0**shift:.12g}") for key in keys}
                 alternatives.insert(-1, Alternative(f"{meaning} is wrong", {"multiply": factors}))
-        options = options_of(self._profile.config)
         remedy = "You can also correct the list, or one point with `multiply`"
         if not self._is_list:
             remedy = "Check `model` and the meter's setup, or leave the wrong point out with `points`"

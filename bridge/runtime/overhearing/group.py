@@ -94,6 +94,8 @@ class HeardGroup:
         self._device.faults.clear(FaultKind.STALE, "", part=self.group.name)
         if self._markers is not None:
             self._markers.clear("")
+        if self._device.doubts:
+            self._device.doubts.note_period(self.group.name, self._device.periods[self.group.name])
 
     async def look(self, now: float, unasked: Quality, *, is_wanted: bool = False) -> None:
         """Publishes the group if that is due. `unasked` is the quality of the points that the master leaves out."""
@@ -130,7 +132,7 @@ class HeardGroup:
         return question.standing(now)
 
     def _tell_period(self, fresh: list[Question]) -> None:
-        """Tells the watchdog and the page how soon the next sample is to be expected."""
+        """Tells the watchdog, the page and the check of totals how soon the next sample is to be expected."""
         periods = self._device.heard_periods
         assert periods is not None
         if fresh and not self.is_lasting:
@@ -138,6 +140,8 @@ class HeardGroup:
             periods[self.group.name] = max(slowest, self._period) + _ROUND_WAIT
         else:
             periods.pop(self.group.name, None)
+        if self._device.doubts:
+            self._device.doubts.note_period(self.group.name, self._device.period_now(self.group.name))
 
     async def _publish(
         self, standings: dict[Question, Standing], unasked: Quality, age: float, *, may_confirm: bool

@@ -37,11 +37,14 @@ class Question:
         self._asked_at = asked_at
         self._waits_since = asked_at
         self._is_lacking = False
+        self._has_gone_stale = False
         self._intervals: deque[float] = deque(maxlen=_INTERVALS_KEPT)
 
     def note_request(self, time: float) -> None:
         interval = time - self._asked_at
-        if self.standing(time) is Standing.DROPPED:
+        standing = self.standing(time)
+        self._has_gone_stale = standing is not Standing.FRESH  # a slower rhythm must not bring an old value back
+        if standing is Standing.DROPPED:
             self._waits_since = time
         self._asked_at = time
         if interval <= _LONGEST_RHYTHM:
@@ -55,6 +58,7 @@ class Question:
         if reply.exception is None:
             self.data = reply.pdu[2:]
             self.answered_at = reply.time
+            self._has_gone_stale = False
         self._is_lacking = reply.exception in LACKING and self.answered_at == -math.inf
 
     def forget_reply(self, now: float) -> None:
@@ -66,7 +70,7 @@ class Question:
 
     def standing(self, now: float) -> Standing:
         lasts = fresh_seconds(self.rhythm or WATCHED_PERIOD)
-        if self.data is not None and now - self.answered_at <= lasts:
+        if self.data is not None and not self._has_gone_stale and now - self.answered_at <= lasts:
             return Standing.FRESH
         if self._is_lacking:
             return Standing.LACKING

@@ -74,6 +74,8 @@ DOUBTFUL = [
     ("m.csv", "name,address,type,Words\na,0,float,4\nb,4,u16,1\n", "a", "format", ["float64", "float32"]),
     ("m.csv", "name,address,type,Size\na,0,float,4\nb,4,float,4\n", "a b", "format", ["float64", "float32"]),
     ("m.csv", "name,address,type\na,0,int\nb,2,uint\nc,4,f32\n", "a b", "format", ["int32", "int16"]),
+    ("m.csv", "name,address,type,Size\na,0,int,2\nb,1,float,4\nc,3,float,4\n", "a", "format", ["int32", "int16"]),
+    ("m.csv", "name,address,type,Size\na,0,uint,2\nb,1,uint,2\n", "a b", "format", ["uint32", "uint16"]),
     ("m.csv", "name,address,type,Notes\na,5,u16,Value weight: Volt*10\nb,6,u16,\n", "a", "scale", [0.1, 10, 1]),
     ("m.csv", "name,address,type,Comment\na,5,u16,1 LSB = 0.1 V\nb,6,f32,x0.01\n", "a b", "scale", [0.1, 1]),
     ("m.csv", "name,address,type,Comment\na,5,u32,divide by 100\n", "a", "scale", [0.01, 100, 1]),
@@ -156,6 +158,8 @@ def test_advice_keeps_what_the_device_has_already(pasted):
         ("m.csv", "name,address,type,scale,unit\na,5,i16,-1,W\nb,6,u16,1,V\n"),
         ("m.csv", "name,address,type,scale\na,5,i16,-1\nb,6,u16,0.1\n"),
         ("m.csv", "name,address,type,Size\na,0,float,4\nb,2,u16,2\n"),
+        ("m.csv", "name,address,type,Size\na,0,int,2\nb,2,float,2\nc,4,int,1\n"),
+        ("m.csv", "name,address,type,Bytes\na,0,int,2\nb,1,float,4\n"),
         ("m.csv", "name,address,type,Length\na,0,float,32\nb,2,u16,16\n"),
         ("m.csv", "name,address,type,unit\nW,0,float,W\nW_SF,2,i16,\n"),
         ("m.csv", "name,address,type,scale\n,-,,-\na,5,u16,0.1\nb,6,u16,0.1\nTotal,11,,0.2\n"),
@@ -233,3 +237,25 @@ def test_the_settings_of_another_reading_give_just_that_reading(pasted, content)
             change.order or before.slot.order,
             change.table or before.slot.space.name,
         )
+
+
+def test_another_order_can_be_pasted_where_the_devices_types_give_one(pasted):
+    content = "name,address,type\na,5,counter\n"
+    types = "types: {counter: uint32sw}"
+    for alternative in pasted(content, types).rereadings:
+        if order := alternative.rereading.order:
+            assert understood(pasted(content, types, *setting_lines(alternative.settings)), "a")["order"] == order
+
+
+def test_multiply_neither_hides_nor_drops_a_power_of_ten_from_another_row(pasted):
+    turned = "multiply: {live.a: -1}"
+    assert "live.a" in pasted(SUNSPEC, turned).doubts[0].points
+    found = understood(pasted(SUNSPEC, turned, "columns: {_SF: scale_register}"), "a")
+    assert (found["scale"], found["exponent"]) == (-1, "a_sf")
+
+
+def test_a_row_whose_unit_id_is_no_number_is_not_left_out_silently(pasted):
+    content = "Slave,name,address,type\n1,a,5,u16\n0x01,b,6,u16\n2,c,5,u16\n"
+    assert len(pasted(content).doubts) == 1
+    with pytest.raises(ConfigError, match=r"row 3.*'0x01' is not a meter's address"):
+        pasted(content, "columns: {Slave: unit_id}", "address: 1")
