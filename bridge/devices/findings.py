@@ -20,9 +20,6 @@ class Findings:
         self._known = known
         self._save = save
 
-    def __bool__(self) -> bool:
-        return bool(self._known)
-
     def get(self, comparison: str) -> float | None:
         return self._known.get(comparison)
 

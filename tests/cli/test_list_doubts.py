@@ -61,3 +61,10 @@ async def test_a_mapping_is_tried_in_other_readings_too(plant):
     )
     await plant.add([Registers().put(11, "<ff", 230.123, 50.012)], names=["m"], device={"model": "own.yaml"})
     assert "if the order is DCBA, correct the file" in (await plant.command("read", "--json")).stderr
+
+
+async def test_no_reading_shows_a_secret_whose_row_is_left_out(plant):
+    content = "name,Register,type,access\nPassword,2,u16,w\nLevel,3,u16,r\n"
+    await add_listed(plant, Registers().put(1, ">3H", 0, 4711, 80), content)
+    shown = " ".join((await plant.command("read")).stderr.split())
+    assert "live.level (not_applicable) 80" in shown

@@ -11,6 +11,7 @@ import pytest
 from pydantic import ValidationError
 
 from bridge.config import SiteConfig
+from bridge.control.operations import Operations
 from bridge.faults import FaultKind
 from bridge.links import master_watch
 from bridge.model import ConfigError, LinkDown, NoResponse, Quality, WriteStatus
@@ -622,3 +623,14 @@ async def test_a_voltage_that_is_first_asked_for_late_can_still_show_a_wrong_ord
         await bus.rounds(6, (30, 1), (20, 2))
         assert "`order: CDAB`" in bus.faults()[FaultKind.DOUBTFUL_LIST]
         assert (bus.sent, site.device("m").online) == ([], True)
+
+
+@on_a_bus
+async def test_a_command_is_told_the_doubts_that_overheard_values_raise(bus):
+    listed = bus.bench.folder / "list.csv"
+    listed.write_text("name,address,type,scale,unit\nVolts,20,i32,0.1,V\n")
+    bus.meter.registers[20] = 2297
+    async with bus.running(model=str(listed)) as site:
+        await bus.rounds(6, (20, 2))
+        (doubt,) = [doubt async for doubt in Operations(site)._doubts(site.device("m"))]
+        assert "`order: CDAB`" in doubt["message"]

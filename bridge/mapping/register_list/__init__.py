@@ -20,8 +20,10 @@ def load_register_list(path: Path, options: Options = NO_OPTIONS) -> Mapping:
     if options.unit_id is not None:  # each meter has other points, and so needs a model of its own
         model += f"_{options.unit_id}"
     reading = ListReading(open_list(path, options), options, path.stem)
+    mapping = mapping_of(model, reading.registers, reading.exponents, options.max_read)
     return replace(
-        mapping_of(model, reading.registers, reading.exponents, options.max_read),
+        mapping,
+        unread=mapping.unread | reading.secret_cells,
         rows={".".join(key): register.row.number for key, register in reading.registers.items()},
         private=reading.private,
         doubts=tuple(replace(doubt, problem=f"{path.name}: {doubt.problem}") for doubt in reading.doubts),

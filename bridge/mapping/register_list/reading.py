@@ -33,7 +33,7 @@ from bridge.mapping.register_list.rows import (
     row_numbers,
 )
 from bridge.mapping.register_list.scale_rows import ScaleRows
-from bridge.mapping.register_list.secrets import EVERY_REGISTER, protect, secret_rows
+from bridge.mapping.register_list.secrets import EVERY_REGISTER, protect, secret_cells, secret_rows
 from bridge.mapping.register_list.widths import TypeWords
 from bridge.mapping.register_list.words import data_type, is_write_only
 from bridge.model import ConfigError
@@ -83,7 +83,8 @@ class ListReading:
             self._row_doubts += self._remark_doubts()
             self._collect_doubts([] if self._marks else rows.marked)
         self._multiply()
-        self.private = protect(secrets, registers, self._options)
+        self.secret_cells = secret_cells(secrets, registers, self._options)
+        self.private = protect(self.secret_cells, registers, self._options)
         secret_numbers = {row.number for row in secrets}
         if secrets and any(row.number in secret_numbers for doubt in self._row_doubts for row in doubt.rows):
             self.private = EVERY_REGISTER  # it is not known where the secret lies

@@ -72,21 +72,23 @@ def _names_a_secret(text: str) -> bool:
     return bool(is_pin or _PASSWORD.search(words) or _OTHER_SCRIPTS.search(text))
 
 
-def protect(rows: set[Row], registers: Iterable[Register], options: Options) -> Ranges:
-    """Marks the registers that share a cell with a secret row, and gives what no other program may read.
+def secret_cells(rows: set[Row], registers: Iterable[Register], options: Options) -> set[tuple[str, int]]:
+    """The table and address of each register of the secret rows, also of those that are left out."""
+    known = {register.row.number: register for register in registers} if rows else {}
+    return {cell for row in rows for cell in _cells(row, known.get(row.number), options)}
 
-    That covers secret rows that are left out too. Many meters answer both tables alike, so it covers both, unless the
-    list has another value there.
+
+def protect(cells: set[tuple[str, int]], registers: Iterable[Register], options: Options) -> Ranges:
+    """Marks the registers that have one of the secret cells, and gives what no other program may read.
+
+    Many meters answer both tables alike, so that covers both, unless the list has another value there.
     """
-    if not rows:
+    if not cells:
         return {}
-    known = {register.row.number: register for register in registers}
-    cells = {cell for row in rows for cell in _cells(row, known.get(row.number), options)}
     used: set[tuple[str, int]] = set()
-    numbers = {row.number for row in rows}
-    for number, register in known.items():
+    for register in registers:
         own = _cells(register.row, register, options)
-        register.is_secret = number in numbers or not cells.isdisjoint(own)
+        register.is_secret = not cells.isdisjoint(own)
         used |= own
     mirrored = {(table, address) for own, address in cells if own not in BIT_TABLES for table in EVERY_REGISTER}
     private = sorted(cells | (mirrored - used))
