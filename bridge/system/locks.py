@@ -9,6 +9,14 @@ from pathlib import Path
 
 import portalocker
 
+if sys.platform == "win32":
+    from portalocker.portalocker import Win32Locker
+
+    # The default takes exclusive locks through the C library, which under wine does not say why it has failed.
+    _lock = Win32Locker().lock
+else:
+    _lock = portalocker.lock
+
 
 @contextmanager
 def locked(path: Path, *, shared: bool) -> Iterator[None]:
@@ -17,7 +25,7 @@ def locked(path: Path, *, shared: bool) -> Iterator[None]:
     descriptor = _open(path)
     try:
         try:
-            portalocker.lock(descriptor, kind | portalocker.LockFlags.NON_BLOCKING)
+            _lock(descriptor, kind | portalocker.LockFlags.NON_BLOCKING)
         except portalocker.AlreadyLocked as error:
             raise BlockingIOError(errno.EWOULDBLOCK, "another process has it") from error
         except portalocker.LockException as error:
