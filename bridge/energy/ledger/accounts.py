@@ -83,6 +83,13 @@ class Accounts:
             changed.append(new)
         return Accounts(changed)
 
+    def not_later_than(self, now: int) -> "Accounts":
+        """For a clock that is right. A change that a wrong one has dated in the future would put off all later ones."""
+        return Accounts(
+            replace(account, revision=account.revision + 1, changed_at=now) if account.changed_at > now else account
+            for account in self.by_key.values()
+        )
+
     def _end_of_sum(self, name: str) -> int:
         """A virtual meter that was removed counts no more, though its members go on for someone else."""
         accounts = self.named(name)

@@ -88,12 +88,13 @@ class Journal:
             if key not in self._sums or self._sums[key].revision < live.revision:
                 self._sums[key] = live
 
-    def apply(self, site: SiteConfig, now: int) -> None:
+    def apply(self, site: SiteConfig, now: int, *, is_clock_trusted: bool) -> None:
         """Notes the names and the members that the site file gives."""
         before = self.accounts
         if now < EARLIEST_TRUE_TIME * 1000:
             now = max((runs[-1].dated().last.time for runs in self._recent.values()), default=now)
-        self.accounts = before.after(site, now)
+        dated = before.not_later_than(now) if is_clock_trusted else before
+        self.accounts = dated.after(site, now)
         self._sums_by_member = sums_by_member(self.accounts)
         for key, account in self.accounts.by_key.items():
             known = before.by_key.get(key)

@@ -94,7 +94,7 @@ class Ledger:
             return
         for meter in self._meters.values():  # under their old names
             self._flush(meter)
-        self._journal.apply(site, round(self.wall_clock() * 1000))
+        self._journal.apply(site, round(self.wall_clock() * 1000), is_clock_trusted=self.is_clock_trusted())
         self._saving.save_soon()
 
     def follow(self, devices: Iterable[MeteredDevice], further: Mapping[str, Collection[str]]) -> None:

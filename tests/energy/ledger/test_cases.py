@@ -305,3 +305,21 @@ async def test_a_freeze_beside_a_stuck_power_is_not_said_to_be_estimated_from_th
     statement = await StatementMaker(site.config, site.ledger.reader, now).statement("m", timetable)
     assert statement.main_total.amount == 0
     assert statement.notes[0].endswith("the total stood still although there was a load. Nothing is counted.")
+
+
+async def test_a_first_start_with_a_clock_in_the_future_does_not_put_off_later_changes(tmp_path):
+    async with Plant(tmp_path, m=(5000, "1001"), n=(700, None)) as plant:
+        plant.virtual = [{"name": "v", "add": ["m"]}]
+        plant.host_error = 10 * 365 * 86400
+        await plant.start()
+        await plant.run(5)
+        plant.host_error = 0
+        plant.ledger.is_clock_trusted = lambda: True
+        await plant.run(55)
+        plant.virtual[0]["add"] = ["m", "n"]
+        await plant.reload()
+        await plant.run(60)
+        plant.virtual[0]["add"] = ["n"]
+        await away(plant, 0)  # now nothing says that the clock is right
+        await plant.run(60)
+        assert await plant.periods("v", 60, 120, 180) == [(80, None), HOUR]
