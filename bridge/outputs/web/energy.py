@@ -54,7 +54,8 @@ class EnergyView:
     async def as_json(self) -> dict[str, Any]:
         names = self._picker.shown
         await self._site.energy.save(names)
-        totals = [*BILLING_TOTALS, *sorted(await self._other_units(names))]
+        other_totals = await self._reader.other_totals(names)
+        totals = [*BILLING_TOTALS, *sorted({total for units in other_totals.values() for total in units})]
         total = self._total if self._total in totals else IMPORT
         earlier = self._first - timedelta(days=1)
         meters = [await self._meter(name, total) for name in names]
@@ -71,10 +72,6 @@ class EnergyView:
             "meters": meters,
             "breaks": await self._breaks(names),
         }
-
-    async def _other_units(self, names: list[str]) -> dict[str, str | None]:
-        by_meter = await self._reader.other_totals(names)
-        return {total: unit for units in by_meter.values() for total, unit in units.items()}
 
     async def as_csv(self) -> web.Response:
         names = self._picker.all_shown()
@@ -135,14 +132,14 @@ class EnergyView:
             times = self._boundaries(name).milliseconds
             for found in await self._reader.breaks(name, Stretch(times[0], times[-1])):
                 zones.setdefault(found, self._maker.zone_of(name))
-        units = await self._other_units(names) | UNITS
+        other_totals = await self._reader.other_totals({found.device for found in zones})
         rows = [
             {
                 **break_row(found),
                 "label": self._picker.entry(found.device)["label"],
                 "local_start": local_time(format_time(found.start / 1000), zones[found]),
                 "local_end": local_time(format_time(found.end / 1000), zones[found]),
-                "unit": units.get(found.total) or "",
+                "unit": UNITS.get(found.total) or other_totals[found.device].get(found.total) or "",
                 "estimate": found.estimate,
                 "note": found.correction and found.correction.note,
             }

@@ -127,3 +127,24 @@ async def test_the_picker_never_changes_the_selection_by_itself(plant, web, page
     await chosen.click()
     await expect(page.locator("main")).to_contain_text("Choose a meter.")
     await expect(chosen).to_have_count(0)
+
+
+async def test_a_break_has_the_unit_of_its_own_meter(plant, web):
+    for name, unit in (("m", "m³"), ("other", "l")):
+        await add_feeder(plant, name, 0, 0)
+        await store(plant.folder / "data", name, [52, 53], serial_number="111", unit=unit, total="water")
+        await store(plant.folder / "data", name, [0, 1], 3, serial_number="222", unit=unit, total="water")
+    await web.start()
+    breaks = (await web.json("/api/page/energy", date="2026-07-01", meters="m,other"))["breaks"]["rows"]
+    assert {(row["device"], row["unit"]) for row in breaks} == {("m", "m³"), ("other", "l")}
+
+
+async def test_a_meter_in_another_time_zone_hides_no_hour_of_its_neighbour(plant, web, page):
+    await add_feeder(plant, "west", 0, 0, timezone="America/New_York")
+    await add_feeder(plant, "east", 0, 0, timezone="UTC")
+    await store(plant.folder / "data", "east", [500, 510, 540, 550, 560])
+    await web.start()
+    await page.clock.set_fixed_time("2026-07-01T13:30:00Z")
+    await page.goto("/#/energy?meters=west,east&by=hour&date=2026-07-01")
+    await expect(cells(page, "By hour", "12:00")).to_have_text(["12:00", "–", "60"])
+    await expect(cells(page, "By hour", "14:00")).to_have_count(0)

@@ -160,7 +160,8 @@ export function energy(parameters) {
     render(explanation, hasData
       ? note(`Pale bars and ≈ are estimated, or cover only a part of their period. A dash means no data. Times are in ${zones}.`)
       : note(series.length ? "No energy is stored for this time." : "Choose a meter."));
-    const rows = periods.filter(hasBegun).map((_, at) => [
+    const begun = [...periods.keys()].filter((at) => columns.some((own) => own[at] && hasBegun(own[at])));
+    const rows = begun.map((at) => [
       addresses[at] ? h("a", { href: addresses[at] }, labels[at]) : labels[at],
       ...columns.map((own) => amount(own[at]?.amount, own[at]?.quality))]);
     render(figures, hasData && card(period.title, null,
