@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bridge.config.environment import refers_to_variable
+from bridge.config.environment import refers_to_variable, unescaped
 from bridge.config.places import Places
 from bridge.editing.edits import Edit, Remove, Set, value_at
 from bridge.editing.hiding import STAND_IN
@@ -24,7 +24,7 @@ def hashing_edits(data: Any, places: Places) -> list[Edit]:
             typed = value_at(data, keys)
             if not isinstance(typed, str) or not typed or STAND_IN.fullmatch(typed) or refers_to_variable(typed):
                 continue
-            password = typed.replace("$${", "${")
+            password = unescaped(typed)
             if len(password) < SHORTEST_PASSWORD:
                 raise EditRefused([mistake_at(places.of(keys), keys, f"use at least {SHORTEST_PASSWORD} characters")])
             edits += [Set((*user, "password_hash"), hash_password(password)), Remove(keys)]

@@ -6,6 +6,7 @@ from typing import Any
 
 from aiohttp import web
 
+from bridge.config.environment import escaped
 from bridge.model import Caller, ConfigError
 from bridge.outputs.web.access import AccessControl
 from bridge.outputs.web.guard import posted_json, require_safe_connection, text_in
@@ -59,7 +60,7 @@ class FirstPasswordRoutes:
         editor = SiteEditor(self._site)
         file = await editor.read()
         keys = ("web", "users", _position_of_waiting(name, file.data))
-        edits: list[Edit] = [Set((*keys, "password"), password), Remove((*keys, "password_from_link"))]
+        edits: list[Edit] = [Set((*keys, "password"), escaped(password)), Remove((*keys, "password_from_link"))]
         caller = Caller(name, "web", frozenset())
         await editor.save(await editor.review(Proposal(file.revision, edits), caller), caller)
         outcome = await editor.outcome()

@@ -174,3 +174,12 @@ async def test_every_route_that_is_not_an_operators_needs_an_administrator(web):
     }
     open_ones = {path for path, method in guarded.items() if (await web.get(path, method, json={})).status != 403}
     assert open_ones == set(CHANGES[:3])
+
+
+@pytest.mark.parametrize("password", ["long ${PATH} word", "long ${NOT_SET:-x} word", "long $${x} and $${ word"])
+async def test_a_first_password_is_hashed_as_it_was_typed(plant, web, capsys, password):
+    await web.start(users=[{"name": "admin", "admin": True, "password_from_link": True}])
+    key = capsys.readouterr().out.partition("key=")[2].split()[0]
+    assert (await web.post("/first-password", {"key": key, "password": password})).status == 200
+    assert "long " not in plant.file.read_text()
+    await web.log_in(password=password)

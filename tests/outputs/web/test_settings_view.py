@@ -59,7 +59,7 @@ async def view(plant, web, page):
 async def test_an_output_is_tested_saved_changed_and_undone(plant, view, page, tmp_path):
     with Broker(tmp_path) as broker:
         await view.press("Set up MQTT")
-        await view.fill(Host=HOST, Port="many", Username="bridge", Password=SECRET + "${x}")
+        await view.fill(Host=HOST, Port="many", Username="bridge", Password=SECRET + "${x}${1}${a:-${b}}")
         await view.press("Review and save")
         await expect(view.field("Port")).to_be_focused()
         await expect(view.dialog.locator(".problem:visible")).to_have_text("Expected a whole number.")
@@ -79,7 +79,7 @@ async def test_an_output_is_tested_saved_changed_and_undone(plant, view, page, t
         await view.fill(Host=HOST)
         await view.field("Home Assistant").check()
         assert await view.save() == ["home_assistant: {}"]
-        assert plant.site.config.mqtt.password.get_secret_value() == SECRET + "${x}"
+        assert plant.site.config.mqtt.password.get_secret_value() == SECRET + "${x}${1}${a:-${b}}"
         assert SECRET not in await page.content()
 
         await view.press("Undo")

@@ -18,6 +18,8 @@ import { choiceName, nameOf, sentence } from "./wording.js";
  */
 
 const ONLY_A_VARIABLE = /^\$\{\w+\}$/;
+/** What the site file takes for a variable, or for an escaped one. Another `$` before it keeps it as it is. */
+const REFERENCE = /\$\$?\{[A-Za-z_]\w*(:-[^}]*)?\}/g;
 let listCount = 0;
 
 /**
@@ -98,7 +100,7 @@ function secret(setting, typed, isStored) {
   if (typed && !setting.is_required) shown.element.append(field("Remove it", removal).element);
   return partOf(shown, () => {
     if (ONLY_A_VARIABLE.test(control.value)) return control.value;
-    if (control.value) return control.value.replace(/\$(?=\{\w+(:-[^}]*)?\})/g, () => "$$");
+    if (control.value) return control.value.replace(REFERENCE, (reference) => `$${reference}`);
     return removal.checked ? undefined : typed;
   });
 }
