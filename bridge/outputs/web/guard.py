@@ -6,6 +6,7 @@ import orjson
 from aiohttp import hdrs, web
 
 from bridge.model import Caller, WriteClass
+from bridge.textfiles.tree import MAX_DEPTH
 
 NEEDS_ENCRYPTION = (
     "Nothing can be changed over this connection, because it is not encrypted. "
@@ -94,6 +95,8 @@ async def posted_json(request: web.Request) -> dict[str, object]:
         raise web.HTTPBadRequest(text="The body is not JSON.") from None
     if not isinstance(body, dict):
         raise web.HTTPBadRequest(text="The body is not a JSON object.")
+    if _is_deeper(body, MAX_DEPTH):
+        raise web.HTTPBadRequest(text=f"The body is nested more than {MAX_DEPTH} levels deep.")
     return body
 
 
@@ -103,6 +106,13 @@ def text_in(body: dict[str, object], key: str) -> str:
     if not isinstance(text, str):
         raise web.HTTPBadRequest(text=f"Give `{key}` as text.")
     return text
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    members = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper(member, levels - 1) for member in members)
 
 
 def _trusted_caller(request: web.Request) -> Caller:

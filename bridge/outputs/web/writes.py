@@ -20,7 +20,7 @@ CONFIRMATION_TIME = 120.0
 _SENDING_TIME = 10.0
 """A confirmed write that has waited so long for its line is dropped, since its user no longer expects it."""
 _MOST_PROPOSALS = 1000
-_WITH_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.000")
+_WITH_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.000")
 
 
 @dataclass(slots=True)

@@ -1,6 +1,7 @@
 """The routes for finding, trying and adding meters."""
 
 import io
+import json
 
 import pytest
 
@@ -104,3 +105,10 @@ async def test_the_energy_comes_back_when_a_rename_is_undone(plant, web, start):
     await save({"revision": (await web.json("/api/page/settings"))["revision"], "undo": True})
     assert (energy.reader.accounts.names, energy.reader.accounts.keys("unit_1")) == (["unit_1"], account)
     assert plant.site.device("unit_1").config.password.get_secret_value() == "47110815"
+
+
+async def test_json_that_is_nested_too_deeply_is_refused(web, start):
+    await start()
+    nested = json.loads("[" * 500 + "]" * 500)
+    answer = await web.post(f"{ADDING}/edits", {"action": "add", "line": HOST, "meters": [{"name": nested}]})
+    assert answer.status == 400 and "nested" in await answer.text()

@@ -67,10 +67,11 @@ async def test_the_attempt_of_a_user_who_may_not_write_is_on_record(plant, web, 
     assert await audited(plant) == [(user, "web", "io.relay_2", "denied")]
 
 
-async def test_a_thousand_with_a_point_is_not_taken_for_one(plant, web, meter):
+@pytest.mark.parametrize("typed", ["1.000", "+1.000"])
+async def test_a_thousand_with_a_point_is_not_taken_for_one(plant, web, meter, typed):
     plant.settings["lines"][0]["devices"][0]["allow"] = ["setup"]
     await plant.reload()
-    answer = await propose(web, "setup.ct_primary", "1.000")
+    answer = await propose(web, "setup.ct_primary", typed)
     assert answer.status == 400 and "whole number" in await answer.text()
 
 
