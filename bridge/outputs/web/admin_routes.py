@@ -8,7 +8,7 @@ from aiohttp import hdrs, web
 
 from bridge.model import Caller
 from bridge.outputs.web.guard import require_admin
-from bridge.outputs.web.replies import json_reply
+from bridge.outputs.web.replies import json_route
 from bridge.runtime import Site
 
 AdminHandler = Callable[[Site, web.Request, Caller], Awaitable[object]]
@@ -17,12 +17,12 @@ AdminHandler = Callable[[Site, web.Request, Caller], Awaitable[object]]
 def admin_route(site: Site, method: str, path: str, handler_name: str) -> web.RouteDef:
     """A route under `/api/page/`. `handler_name` names an AdminHandler as `module:function`."""
 
-    async def handle(request: web.Request) -> web.Response:
+    async def view(request: web.Request) -> object:
         caller = require_admin(request)
         handler: AdminHandler = await asyncio.to_thread(resolve_name, handler_name)
-        return json_reply(await handler(site, request, caller))
+        return await handler(site, request, caller)
 
-    return web.route(method, f"/api/page/{path}", handle)
+    return web.route(method, f"/api/page/{path}", json_route(view))
 
 
 def settings_routes(site: Site) -> list[web.RouteDef]:

@@ -72,10 +72,10 @@ def page_of(ordered: Sequence[Item], row: Callable[[Item], Row], page: int) -> R
     return place | {"rows": [row(item) for item in ordered[start : start + ROWS_PER_PAGE]]}
 
 
-def page_place(total: int, page: int) -> Row:
+def page_place(total: int, page: int, size: int = ROWS_PER_PAGE) -> Row:
     """Where a page lies in a list of so many rows. One beyond the end is the last."""
-    last = max(0, total - 1) // ROWS_PER_PAGE
-    return {"total": total, "start": min(page, last) * ROWS_PER_PAGE, "page": min(page, last), "last": last}
+    last = max(0, total - 1) // size
+    return {"total": total, "start": min(page, last) * size, "page": min(page, last), "last": last}
 
 
 def meter_row(device: Device) -> Row:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from aiohttp import web
 
-from bridge.model import BridgeError, UnknownName
+from bridge.model import BridgeError, ConfigError, UnknownName
 from bridge.model.encoding import to_json
 from bridge.outputs.pacing import paced
 
@@ -31,11 +31,15 @@ def json_route(view: View) -> Handler:
 
 
 def explained(handler: Handler) -> Handler:
+    """The handler, with the message of its BridgeError as the answer."""
+
     async def handle(request: web.Request) -> web.Response:
         try:
             return await handler(request)
         except UnknownName as error:
             raise web.HTTPNotFound(text=str(error)) from None
+        except ConfigError as error:
+            raise web.HTTPUnprocessableEntity(text=str(error)) from None
         except BridgeError as error:
             raise web.HTTPServiceUnavailable(text=str(error)) from None
 

@@ -14,7 +14,7 @@ from bridge.config import SiteConfig, SiteFileError
 from bridge.config.places import KeyPath
 from bridge.editing import Append, Draft, Edit, FileChanged, Move, Proposal, ReadOnlyFile, Remove, Set, SiteEditor
 from bridge.editing.fields import site_form
-from bridge.model import BridgeError, Caller, ConfigError
+from bridge.model import Caller, ConfigError
 from bridge.outputs.databases.verdict import Verdict
 from bridge.outputs.web.guard import posted_json, text_in
 from bridge.runtime import Site
@@ -33,8 +33,7 @@ _Test = Callable[..., Awaitable[Verdict]]
 
 
 async def site_file(site: Site, _: web.Request, __: Caller) -> object:
-    with explained():
-        shown = await SiteEditor(site).read()
+    shown = await SiteEditor(site).read()
     return {
         "path": str(shown.path),
         "revision": shown.revision,
@@ -52,7 +51,7 @@ async def forms(_: Site, __: web.Request, ___: Caller) -> object:
 
 async def review(site: Site, request: web.Request, caller: Caller) -> object:
     proposal = proposal_in(await posted_json(request))
-    with explained():
+    with _file_refusals():
         try:
             draft = await _draft(site, proposal, caller)
         except ConfigError as error:
@@ -64,7 +63,7 @@ async def review(site: Site, request: web.Request, caller: Caller) -> object:
 async def save(site: Site, request: web.Request, caller: Caller) -> object:
     """Answers before the reload, which may close this connection. `outcome` tells how that went."""
     body = await posted_json(request)
-    with explained():
+    with _file_refusals():
         draft = await _draft(site, proposal_in(body), caller)
         if draft.warnings and body.get("accepts_warnings") is not True:
             raise web.HTTPUnprocessableEntity(text=" ".join(["Not saved without your consent:", *draft.warnings]))
@@ -73,15 +72,14 @@ async def save(site: Site, request: web.Request, caller: Caller) -> object:
 
 
 async def outcome(site: Site, _: web.Request, __: Caller) -> object:
-    with explained():
-        return asdict(await SiteEditor(site).outcome())
+    return asdict(await SiteEditor(site).outcome())
 
 
 async def test_connection(site: Site, request: web.Request, caller: Caller) -> object:
     """Tries the section at `keys` as it would be after the edits. So it has the limits of any other change."""
     body = await posted_json(request)
     keys = _keys_in(body)
-    with explained():
+    with _file_refusals():
         try:
             draft = await _draft(site, proposal_in(body), caller)
         except ConfigError as error:
@@ -113,16 +111,14 @@ def mistakes_of(error: ConfigError) -> list[dict[str, Any]]:
 
 
 @contextmanager
-def explained() -> Iterator[None]:
-    """Turns the editor's errors into HTTP errors."""
+def _file_refusals() -> Iterator[None]:
+    """Gives a file that has changed, or cannot be written, an HTTP status of its own."""
     try:
         yield
     except FileChanged as error:
         raise web.HTTPConflict(text=str(error)) from None
-    except (ConfigError, ReadOnlyFile) as error:
+    except ReadOnlyFile as error:
         raise web.HTTPUnprocessableEntity(text=str(error)) from None
-    except BridgeError as error:
-        raise web.HTTPServiceUnavailable(text=str(error)) from None
 
 
 async def _draft(site: Site, proposal: Proposal, caller: Caller) -> Draft:

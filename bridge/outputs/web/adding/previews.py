@@ -9,6 +9,7 @@ from bridge.mapping import Mapping
 from bridge.mapping.loader import is_register_list
 from bridge.model import Point
 from bridge.outputs.web.meters import group_view
+from bridge.outputs.web.overview import page_place
 from bridge.runtime import Device
 from bridge.runtime.profile import Profile
 
@@ -40,15 +41,10 @@ def list_view(profile: Profile, device: Device | None, words: str, page: int) ->
     wanted = words.lower().split()
     points = [point for key, point in profile.offered.points.items() if key in mapping.rows and _fits(point, wanted)]
     points.sort(key=lambda point: mapping.rows[point.key])
-    last = max(len(points) - 1, 0) // ROWS_OF_A_PAGE
-    page = min(page, last)
-    start = page * ROWS_OF_A_PAGE
-    return {
+    place = page_place(len(points), page, ROWS_OF_A_PAGE)
+    start = place["start"]
+    return place | {
         "rows": [_row(point, mapping, device) for point in points[start : start + ROWS_OF_A_PAGE]],
-        "total": len(points),
-        "start": start,
-        "page": page,
-        "last": last,
         "notes": [*energy_notes(mapping.model), *islice(mapping.notes, _MOST_NOTES)],
     }
 

@@ -8,9 +8,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from bridge.faults import FaultReporter
-from bridge.model import BridgeError, ConfigError, UnknownName
 from bridge.outputs.web.guard import require_admin
-from bridge.outputs.web.replies import json_reply
+from bridge.outputs.web.replies import json_route
 from bridge.runtime import Site
 
 if TYPE_CHECKING:
@@ -53,15 +52,8 @@ class AddingRoutes:
         return self._jobs.result()
 
     def _guarded(self, job: str) -> Handler:
-        async def handle(request: web.Request) -> web.Response:
+        async def view(request: web.Request) -> object:
             require_admin(request)
-            try:
-                return json_reply(await getattr(await self._loaded(), job)(request))
-            except UnknownName as error:
-                raise web.HTTPNotFound(text=str(error)) from None
-            except ConfigError as error:
-                raise web.HTTPUnprocessableEntity(text=str(error)) from None
-            except BridgeError as error:
-                raise web.HTTPServiceUnavailable(text=str(error)) from None
+            return await getattr(await self._loaded(), job)(request)
 
-        return handle
+        return json_route(view)

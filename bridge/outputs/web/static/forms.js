@@ -75,9 +75,6 @@ export function field(label, control, { hint } = {}) {
   return { element, control, showError };
 }
 
-/** @param {Child} title @param {Children} content */
-export const fieldGroup = (title, ...content) => h("fieldset", null, h("legend", null, title), content);
-
 /**
  * A form that Enter submits. It shows what `onSubmit` throws, and then leads to the first field with an error.
  * @param {{content: Child, submit: string, kind?: ButtonKind, buttons?: Child, onSubmit: () => unknown}} parts

@@ -13,8 +13,8 @@ import { callout, emptyState, withCode } from "../widgets.js";
 /** @import { Field } from "../forms.js" */
 /** @import { Choices, Settings } from "./answers.js" */
 
-/** @param {Child} label @param {string} address @param {string} [style] */
-export const linkButton = (label, address, style = "") => h("a", { class: `button ${style}`, href: address }, label);
+/** @param {Child} label @param {string} address */
+export const linkButton = (label, address) => h("a", { class: "button", href: address }, label);
 
 /** @param {string} title @param {Child} [lead] */
 export const pageHead = (title, lead) => h("div", null, h("h1", null, title), lead && h("p", { class: "muted" }, lead));
