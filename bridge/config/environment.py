@@ -16,11 +16,6 @@ def refers_to_variable(text: str) -> bool:
     return any(not reference["escape"] for reference in _REFERENCE.finditer(text))
 
 
-def escaped(text: str) -> str:
-    """The text as the site file must have it, so that no part of it is taken for a variable."""
-    return _REFERENCE.sub(lambda reference: f"${reference.group()}", text)
-
-
 def unescaped(text: str) -> str:
     """What a text that refers to no variable stands for."""
     return _REFERENCE.sub(lambda reference: reference.group().removeprefix("$"), text)

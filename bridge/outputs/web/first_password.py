@@ -6,7 +6,6 @@ from typing import Any
 
 from aiohttp import web
 
-from bridge.config.environment import escaped
 from bridge.model import Caller, ConfigError
 from bridge.outputs.web.access import AccessControl
 from bridge.outputs.web.guard import posted_json, require_safe_connection, text_in
@@ -55,12 +54,18 @@ class FirstPasswordRoutes:
         return name
 
     async def _store(self, name: str, password: str) -> None:
+        """Hashes it here. As a `password`, the editor would read it for variables and stand-ins of other secrets."""
         from bridge.editing import Edit, Proposal, Remove, Set, SiteEditor
+        from bridge.editing.passwords import SHORTEST_PASSWORD
+        from bridge.passwords import hash_password
 
+        if len(password) < SHORTEST_PASSWORD:
+            raise ConfigError(f"use at least {SHORTEST_PASSWORD} characters")
+        password_hash = await asyncio.to_thread(hash_password, password)
         editor = SiteEditor(self._site)
         file = await editor.read()
         keys = ("web", "users", _position_of_waiting(name, file.data))
-        edits: list[Edit] = [Set((*keys, "password"), escaped(password)), Remove((*keys, "password_from_link"))]
+        edits: list[Edit] = [Set((*keys, "password_hash"), password_hash), Remove((*keys, "password_from_link"))]
         caller = Caller(name, "web", frozenset())
         await editor.save(await editor.review(Proposal(file.revision, edits), caller), caller)
         outcome = await editor.outcome()

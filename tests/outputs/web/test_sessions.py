@@ -176,9 +176,9 @@ async def test_every_route_that_is_not_an_operators_needs_an_administrator(web):
     assert open_ones == set(CHANGES[:3])
 
 
-@pytest.mark.parametrize("password", ["long ${PATH} word", "long ${NOT_SET:-x} word", "long $${x} and $${ word"])
+@pytest.mark.parametrize("password", ["long ${PATH} word", "long $${x} word", "(hidden 1)"])
 async def test_a_first_password_is_hashed_as_it_was_typed(plant, web, capsys, password):
-    await web.start(users=[{"name": "admin", "admin": True, "password_from_link": True}])
+    await web.start(users=[USERS[-1], {"name": "admin", "admin": True, "password_from_link": True}])
     key = capsys.readouterr().out.partition("key=")[2].split()[0]
     assert (await web.post("/first-password", {"key": key, "password": password})).status == 200
     assert "long " not in plant.file.read_text()
