@@ -60,8 +60,11 @@ class EnergyGuards:
         now = asyncio.get_running_loop().time()
         for guard in unsaved.values():
             guard.is_saved = True
-        try:
-            await self.file.save({device: guard.stored(now, time.time()) for device, guard in unsaved.items()})
-        except StorageError:
-            for guard in unsaved.values():
-                guard.save_later()
+        meters = {device: guard.stored(now, time.time()) for device, guard in unsaved.items()}
+        with contextlib.suppress(StorageError):  # the database has reported it
+            try:
+                await self.file.save(meters)
+            except BaseException:  # also a cancellation, so that the stop saves them
+                for guard in unsaved.values():
+                    guard.save_later()
+                raise

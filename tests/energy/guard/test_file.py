@@ -1,11 +1,14 @@
+import asyncio
 import contextlib
 import shutil
 import sqlite3
+import threading
 from pathlib import Path
 
 import pytest
 
 from bridge.energy.guard.file import StoredMeter, StoredTotal, TotalsFile
+from bridge.energy.guard.guards import EnergyGuards
 from bridge.storage.database import Access
 from tests.support.storage import data_folder
 
@@ -71,3 +74,22 @@ async def test_a_damaged_row_is_a_fault_and_costs_no_other(tmp_path, points):
     assert await file.load() == {"incomer": FORMAT_2}
     assert [(fault.kind, fault.part) for fault in file.database.faults.open()] == [("data_lost", "pump")]
     await file.database.close()
+
+
+async def test_a_save_that_the_stop_cuts_off_is_made_up_for(tmp_path):
+    guards = EnergyGuards(data_folder(tmp_path))
+    guards.of("pump").restore(FORMAT_2, 0, FORMAT_2.totals["energy.active_import"].read_at)
+    guards.of("pump").save_later()
+    disk_is_free = threading.Event()
+    slow_work = asyncio.create_task(guards.file.database.run(lambda _: disk_is_free.wait()))
+    saving = asyncio.create_task(guards.save())
+    await asyncio.sleep(0)
+    saving.cancel()
+    await asyncio.wait([saving])
+    disk_is_free.set()
+    await slow_work
+
+    await guards.save()
+    stored = await guards.file.load()
+    await guards.file.database.close()
+    assert list(stored) == ["pump"]
