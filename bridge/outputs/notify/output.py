@@ -101,7 +101,8 @@ class NotifyOutput(Output):
                     recipient.end(key, time.time(), "It has ended by then, or is no longer watched")
 
     def _follow_renames(self) -> None:
-        renames = self.site.config.renames()
+        devices = self.site.devices
+        renames = {former: devices[name] for former, name in self.site.config.renames().items() if name in devices}
         for recipient in self._recipients:
             follow_renames(recipient, renames)
 

@@ -52,6 +52,8 @@ class Recipient:
         self._has_changed = asyncio.Event()
         self._saving = asyncio.Lock()
         self._sending: Awaitable[None] | None = None
+        self._on_their_way: dict[str, Notice] = {}
+        """Those in the latest message, as they were sent, by the key that each has now."""
 
     @property
     def waiting(self) -> int:
@@ -74,6 +76,13 @@ class Recipient:
         del self.notices[key]
         self._unsaved.add(key)
         self._has_changed.set()
+
+    def move(self, former_key: str, notice: Notice) -> None:
+        """Keeps a notice under a new key."""
+        self.forget(former_key)
+        self.keep(notice)
+        if sent := self._on_their_way.pop(former_key, None):
+            self._on_their_way[notice.key] = sent
 
     def begin(self, occurrence: Occurrence) -> None:
         """Notes that it is active. Saying so again is no news, also after a restart, which gives a fault a new time."""
@@ -134,6 +143,8 @@ class Recipient:
                 await asyncio.sleep(PAUSE)
 
     async def _try_to_send(self) -> None:
+        while self._site.reloader.is_applying:  # until it is over, the alarms of a renamed device seem to have ended
+            await asyncio.sleep(LOOK_PERIOD)
         self._sending = asyncio.create_task(self._send_due())
         try:
             await asyncio.shield(self._sending)
@@ -156,17 +167,18 @@ class Recipient:
         if not due:
             return
         message = message_of(self._site.config, due, now, self._service.longest_body)
+        self._on_their_way = {notice.key: notice for notice in due}
         try:
             await asyncio.get_running_loop().run_in_executor(self._thread, self._service.send, message)
         except PartlyDelivered:
-            await self._note_sent(due, now)
+            await self._note_sent(now)
             raise
-        await self._note_sent(due, now)
+        await self._note_sent(now)
 
-    async def _note_sent(self, notices: list[Notice], now: float) -> None:
+    async def _note_sent(self, now: float) -> None:
         self.sent += 1
-        for sent in notices:
-            if notice := self.notices.get(sent.key):  # its device may have been renamed meanwhile
+        for key, sent in self._on_their_way.items():
+            if notice := self.notices.get(key):
                 self.keep(notice.after_sending(sent, now))
         await self.save()
 

@@ -11,7 +11,7 @@ import pytest
 from bridge.config import load_config
 from bridge.faults import FaultKind
 from bridge.model import ConfigError
-from bridge.outputs.notify import lasting_faults
+from bridge.outputs.notify import lasting_faults, recipient
 from bridge.simulator.circuit import Circuit
 from bridge.simulator.load import Load
 from tests.support.notices import SECRET, Hook, MailServer
@@ -315,3 +315,68 @@ async def test_a_rename_neither_ends_nor_repeats_an_alarm_or_a_fault(works, plan
     await works.draw(10)
     await until(lambda: "The value was then 10 A" in hook.lines[-1])
     assert sorted(line.split()[0] for line in hook.lines) == ["ALARM", "ENDED", "FAULT"]
+
+
+def rename_first_device(plant):
+    device = plant.settings["lines"][0]["devices"][0]
+    device |= {"name": "bakery", "formerly": device["name"]}
+
+
+async def test_nothing_is_told_while_the_files_take_long_to_rename(works, plant, hook, monkeypatch):
+    async def rename_slowly(*arguments):
+        await rename(*arguments)
+        await asyncio.sleep(5 * recipient.GATHER)
+
+    await works.add()
+    await plant.start(notify=[{"url": hook.url}])
+    await works.draw(60)
+    await until(lambda: hook.lines)
+    rename = plant.site.renames.apply
+    monkeypatch.setattr(plant.site.renames, "apply", rename_slowly)
+    rename_first_device(plant)
+    await plant.reload()
+    await plant.polled()  # or the next read could share the first poll's answer
+    await works.settled()
+    await works.draw(10)
+    await until(lambda: "The value was then 10 A" in hook.lines[-1])
+    assert [line.split()[0] for line in hook.lines] == ["ALARM", "ENDED"]
+
+
+async def test_a_notice_that_is_on_its_way_during_a_rename_is_not_repeated(works, plant, hook):
+    await works.add()
+    await plant.start(notify=[{"url": hook.url}])
+    hook.gate.clear()
+    await works.draw(60)
+    await until(lambda: hook.requests)
+    rename_first_device(plant)
+    await plant.reload()
+    hook.gate.set()
+    await works.settled()
+    assert [line.split()[0] for line in hook.lines] == ["ALARM"]
+
+
+async def test_a_waiting_notice_of_a_removed_meter_is_counted_when_another_takes_its_name(works, plant, hook):
+    await works.add(("m", "bakery"))
+    await plant.start(notify=[{"url": hook.url}])
+    hook.status = 503
+    await works.draw(60)
+    await until(lambda: hook.requests)
+    plant.settings["lines"][0]["devices"].pop()
+    rename_first_device(plant)
+    await plant.reload()
+    hook.status = 200
+    await works.settled()
+    assert any(line.startswith("ALARM") and "It came 2 times" in line for line in hook.lines)
+
+
+async def test_the_end_of_a_fault_has_the_new_name(works, plant, hook, monkeypatch):
+    monkeypatch.setattr(lasting_faults, "RETURN_TIME", 0)
+    await works.add(label=None)
+    await plant.start(notify=[{"url": hook.url}])
+    plant.site.devices["m"].faults.report(FaultKind.METER_CLOCK, "its clock is wrong")
+    await until(lambda: hook.lines)
+    await works.settled()
+    rename_first_device(plant)
+    await plant.reload()
+    await until(lambda: len(hook.lines) == 2)
+    assert [line.partition(":")[0] for line in hook.lines] == ["FAULT m", "ENDED bakery"]
