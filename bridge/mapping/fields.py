@@ -1,5 +1,6 @@
 """A loaded mapping: where each point lies in a meter, and how it is converted."""
 
+import math
 import struct
 from collections import abc
 from dataclasses import dataclass, field
@@ -134,6 +135,27 @@ class Field:
         """The bits of its slot that it takes; all of them unless it has `bits`."""
         low, high = self.bits or (0, 8 * self.slot.format.size - 1)
         return (1 << high + 1) - (1 << low)
+
+    @property
+    def is_unsigned(self) -> bool:
+        """Whether its value cannot be negative."""
+        if self.sign_of:
+            return False
+        if self.magnitude or (self.range and self.range[0] == 0):
+            return True
+        is_plain = not (self.codec or self.add) and not isinstance(self.scale, str) and self.scale > 0
+        return is_plain and self.slot.format.limits[0] == 0
+
+    @property
+    def lowest(self) -> float:
+        """The bound of its value that holds under every setup. It may be infinite, and so may `highest`."""
+        if self.range and not isinstance(self.range[0], str) and not self.sign_of:
+            return self.range[0]
+        return 0 if self.is_unsigned else -math.inf
+
+    @property
+    def highest(self) -> float:
+        return self.range[1] if self.range and not isinstance(self.range[1], str) else math.inf
 
     def applies(self, conditions: frozenset[str]) -> bool:
         return self.only <= conditions and not self.unless & conditions

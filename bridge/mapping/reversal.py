@@ -99,7 +99,7 @@ class Reversal:
 
     def _is_unsigned(self, key: str) -> bool:
         fields = self._original.fields.get(key, ())
-        return bool(fields) and all(map(_cannot_be_negative, fields))
+        return bool(fields) and all(field.is_unsigned for field in fields)
 
     def _rewired(self) -> Mapping:
         original = self._original.fields
@@ -142,15 +142,6 @@ def reversal_of(mapping: Mapping) -> Reversal:
 
 def _turned(turn: Turn | None, value: Value) -> Value:
     return turn(value) if turn and isinstance(value, float | int) else value
-
-
-def _cannot_be_negative(field: Field) -> bool:
-    if field.sign_of:
-        return False
-    if field.magnitude or (field.range and field.range[0] == 0):
-        return True
-    is_plain = not (field.codec or field.add) and not isinstance(field.scale, str) and field.scale > 0
-    return is_plain and field.slot.format.limits[0] == 0
 
 
 def _with_opposite_currents(record: LogRecord) -> LogRecord:

@@ -168,6 +168,21 @@ async def test_a_reload_keeps_an_alarm_follows_its_limit_and_withdraws_it_with_i
     assert not feeder.listed
 
 
+async def test_the_rules_go_on_while_another_meter_is_renamed(feeder, plant, monkeypatch):
+    async def rename_during_an_overload(*arguments):
+        await rename(*arguments)
+        feeder.show(2500)
+        feeder.show(100)
+
+    await plant.add([plant.meter("sdm120")], names=["other"])
+    await feeder.start(OVERLOAD)
+    rename = feeder.site.renames.apply
+    monkeypatch.setattr(feeder.site.renames, "apply", rename_during_an_overload)
+    plant.settings["lines"][1]["devices"][0] |= {"name": "bakery", "formerly": "other"}
+    await plant.reload()
+    assert [alarm["value"] for alarm in feeder.listed] == [2500]
+
+
 async def test_a_refused_rule_leaves_the_running_ones(feeder, plant):
     await feeder.start(OVERLOAD)
     plant.settings["alarms"] = [OVERLOAD | {"point": "live.powr"}]
@@ -279,6 +294,8 @@ def checked(plant, rules, shard=None, **second):
         ({"point": "diagnostics.last_error"}, "neither a number nor a flag"),
         ({"below": 2000}, "`below` must be less than `above`"),
         ({"below": 1950}, "less than the distance"),
+        ({"point": "live.current_l1", "above": 57}, "could never end: live.current_l1 cannot fall to -43 A"),
+        ({"point": "live.power_factor", "above": None, "below": 0.9, "deadband": 5}, "cannot rise to 5.9"),
         ({"above": float("nan")}, "above"),
         ({"severity": 0}, "from 1 to 1000"),
         ({"name": "a.b"}, "letters, digits"),
@@ -289,6 +306,19 @@ async def test_a_rule_that_cannot_work_is_refused_at_its_line(plant, change, mes
     with pytest.raises(ConfigError, match=r"meterbridge\.yaml:\d+: alarm") as refusal:
         checked(plant, [OVERLOAD | {"name": "first"}, OVERLOAD | change], poll={"live": "off"})
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"deadband": 3000},
+        {"point": "live.current_l1", "above": 100},
+        {"point": "live.current_l1", "above": None, "below": 5, "deadband": 1e6},
+        {"point": "live.power_factor", "above": None, "below": 0.9, "deadband": 0.1},
+    ],
+)
+async def test_a_large_deadband_is_taken_unless_the_range_proves_it_wrong(plant, change):
+    assert checked(plant, [OVERLOAD | change]).profiles
 
 
 async def test_a_shard_takes_rules_for_the_devices_of_others(plant):

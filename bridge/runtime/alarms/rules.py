@@ -81,6 +81,10 @@ class RuleAlarms(Listener):
                 if alarm_id in delays or alarm_id in active:
                     self._groups[name][devices[name].groups[watch.point.group]].unsettled.add(watch)
 
+    def pause(self, device: str) -> None:
+        """Passes over the samples under this name, until the next `follow`."""
+        self._groups.pop(device, None)
+
     def on_sample(self, device: Device, sample: Sample) -> None:
         groups = self._groups.get(device.name)
         watched = groups.get(sample.group) if groups else None

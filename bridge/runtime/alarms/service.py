@@ -91,8 +91,10 @@ class AlarmService(Service):
                 self.changed_at_start.append(replace(state, time=time.time()))
 
     async def on_renames(self, renames: Sequence[Rename]) -> None:
-        if any(rename.former in self._devices for rename in renames):
-            self._pause_rules()  # until `on_reload`, or a new holder of the name would meet the old one's rules
+        for former, present in renames:
+            if former in self._devices:  # until `on_reload`, or a new holder of a name would meet the old one's rules
+                self.rules.pause(former)
+                self.rules.pause(present)
         await self.file.save()
         for former, present in renames:
             self.file.tags.rename(former, present)
@@ -215,14 +217,9 @@ class AlarmService(Service):
         """The rules hear samples only at a site that has some."""
         self.rules.follow(self._config, self._devices)
         self.states.keep_only(self._exists)
-        self._pause_rules()
-        if self.rules:
-            self._unsubscribe_rules = self._listeners.add(self.rules)
-
-    def _pause_rules(self) -> None:
         if self._unsubscribe_rules:
             self._unsubscribe_rules()
-        self._unsubscribe_rules = None
+        self._unsubscribe_rules = self._listeners.add(self.rules) if self.rules else None
 
     def _exists(self, alarm: Alarm) -> bool:
         if alarm.device == BRIDGE:

@@ -7,6 +7,8 @@ from fnmatch import fnmatchcase
 
 from bridge.config import SiteConfig
 from bridge.config.alarms import AlarmRule, matches_any
+from bridge.mapping import Mapping as MeterMapping
+from bridge.mapping.reversal import reversal_of
 from bridge.model import Model, Point, PointType, UnknownName
 from bridge.model.quarter import QUARTER_GROUP
 from bridge.runtime.alarms.alarm import Alarm, Limits, amount
@@ -60,21 +62,29 @@ class _Mistake(Exception):
 class _Offer:
     """What a device has and polls. Devices with equal offers get the same watches."""
 
-    model: Model
+    mapping: MeterMapping
     offered: Model
     polled_groups: frozenset[str]
+    is_reversed: bool
 
     @classmethod
     def of(cls, profile: Profile) -> "_Offer":
         polled = frozenset(group for group, period in profile.periods.items() if period)
-        return cls(profile.mapping.model, profile.offered, polled)
+        return cls(profile.mapping, profile.offered, polled, profile.config.reversed)
 
     def matching(self, pattern: str) -> list[Point]:
-        points = {**self.model.points, **self.offered.points}
+        points = {**self.mapping.model.points, **self.offered.points}
         return [point for key, point in points.items() if fnmatchcase(key, pattern)]
 
     def polls(self, point: Point) -> bool:
         return point.readable and point.key in self.offered.points and point.group in self.polled_groups
+
+    def range_of(self, point: Point) -> tuple[float, float]:
+        """What the point's values keep to under every setup of the meter. An end that is not known is infinite."""
+        fields = self.mapping.fields.get(point.key)
+        if not fields or (self.is_reversed and reversal_of(self.mapping).changes(point.key)):
+            return -math.inf, math.inf
+        return min(field.lowest for field in fields), max(field.highest for field in fields)
 
 
 def site_watches(site: SiteConfig, profiles: Mapping[str, Profile]) -> dict[str, tuple[Watch, ...]]:
@@ -128,7 +138,24 @@ def _device_watches(rule: AlarmRule, device: str, offer: _Offer) -> list[Watch]:
             advice = f"Give `{point.group}` a period in its `poll`, and keep the point in its `points`"
             raise _Mistake(f"{device} does not poll {point.key}, so it could never raise the alarm. {advice}", "point")
         watches |= {point.key: Watch(rule, point, fitting[point]) for point in polled}
+    if rule.deadband:
+        for watch in watches.values():
+            _refuse_endless_alarm(watch, offer)
     return list(watches.values())
+
+
+def _refuse_endless_alarm(watch: Watch, offer: _Offer) -> None:
+    """Refuses a deadband that leads from a limit within the point's range to a value outside it."""
+    lowest, highest = offer.range_of(watch.point)
+    deadband = watch.rule.deadband
+    if watch.high - deadband < lowest <= watch.high:
+        needed = f"fall to {amount(watch.high - deadband, watch.point.unit)}"
+    elif watch.low <= highest < watch.low + deadband:
+        needed = f"rise to {amount(watch.low + deadband, watch.point.unit)}"
+    else:
+        return
+    advice = "The deadband is a distance from the limit, in the point's unit"
+    raise _Mistake(f"the alarm could never end: {watch.point.key} cannot {needed}. {advice}", "deadband")
 
 
 def _limits(rule: AlarmRule, point: Point) -> Limits | None:
@@ -147,7 +174,7 @@ def _why_nothing(rule: AlarmRule, pattern: str, offer: _Offer) -> str:
     if not points:
         if any(point.key == pattern for point in QUARTER_GROUP.points.values()):
             return f"{pattern} needs a polled total active power, in W"
-        return str(UnknownName("point", pattern, offer.model.points))
+        return str(UnknownName("point", pattern, offer.mapping.model.points))
     point = points[0]
     if point.type is PointType.BOOL:
         return f"{point.key} is a flag. It takes no `deadband`, and no limit but `below: 1`, which means off"
