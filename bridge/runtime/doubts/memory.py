@@ -49,15 +49,19 @@ class DoubtMemory(Service):
     def _follow(self, devices: Iterable[Device]) -> None:
         for device in devices:
             if device.doubts:
-                names = (*device.config.formerly, device.name)
-                known = next((self._known[name] for name in reversed(names) if name in self._known), {})
-                device.doubts.recall(known, partial(self._note, names))
+                self._take_from_former_names(device)
+                device.doubts.recall(self._known.get(device.name, {}), partial(self._note, device.name))
 
-    def _note(self, names: Iterable[str], factors: Known) -> None:
-        """`names` are the device's present and former ones, so that none keeps a contradiction that has ended."""
-        for name in names:
-            self._known[name] = factors
-            self._unsaved[name] = factors
+    def _take_from_former_names(self, device: Device) -> None:
+        """So `formerly` can be removed later, and the next meter with such a name inherits nothing."""
+        for former in device.config.formerly:
+            if factors := self._known.get(former):
+                self._note(device.name, {**self._known.get(device.name, {}), **factors})
+                self._note(former, {})
+
+    def _note(self, name: str, factors: Known) -> None:
+        self._known[name] = factors
+        self._unsaved[name] = factors
         self._has_changed.set()
 
     async def _save(self) -> None:
