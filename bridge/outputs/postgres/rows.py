@@ -131,7 +131,9 @@ class RowEncoder:
         return encode
 
     def renames(self) -> Sequence[OutboxEntry]:
-        return [self._rename(former, present) for former, present in self._site.config.renames().items()]
+        """Only of this shard's meters. Another shard may still be storing readings under a former name."""
+        renames = self._site.config.renames().items()
+        return [self._rename(former, present) for former, present in renames if present in self._site.devices]
 
     def _period(self, row: EnergyRow, *, knows_less: bool) -> OutboxEntry:
         columns = {"site": self._site.name, **row, "only_revises": not has_data(row), "knows_less": knows_less}

@@ -155,6 +155,26 @@ async def test_shards_share_the_tables(plant, postgres):
         assert len(await stored(postgres, "devices", 2)) == 2
 
 
+async def test_a_shard_leaves_a_rename_to_the_shard_that_has_the_meter(plant, postgres):
+    for index, name in enumerate(("a", "b")):
+        await add_meter(plant, name)
+        plant.settings["lines"][index]["shard"] = index
+    plant.settings["postgres"] = {"url": postgres.url}
+    config = load_config(plant.save())
+    async with Site(config, shard=Shard(0, 2)) as first, Site(config, shard=Shard(1, 2)) as second:
+        await stored(postgres, "names", 2)
+        plant.settings["lines"][0]["devices"][0]["label"] = "Reloaded"
+        plant.settings["lines"][1]["devices"][0] |= {"name": "bakery", "formerly": "b"}
+        await first.reload(load_config(plant.save()))
+        await stored(postgres, "devices", where="label = 'Reloaded'")
+        plant.settings["lines"][0]["devices"][0]["label"] = "Again"  # it follows whatever the first reload has sent
+        await first.reload(load_config(plant.save()))
+        await stored(postgres, "devices", where="label = 'Again'")
+        assert len(await stored(postgres, "names", where="until = 'infinity'")) == 2  # b is still read as b
+        await second.reload(load_config(plant.save()))
+        await stored(postgres, "names", where="name = 'b' AND device = 'bakery'")
+
+
 async def test_labels_are_text_and_follow_a_reload(plant, postgres):
     await add_meter(plant, label=HOSTILE, location="Hall 1")
     await plant.start(postgres={"url": postgres.url}, virtual=[{"name": "sum", "add": ["m"]}])
