@@ -6,6 +6,7 @@ import json
 import re
 import signal
 import urllib.request
+import zipfile
 
 import pytest
 from asyncua import Client
@@ -70,6 +71,12 @@ async def test_the_demo_and_the_commands_beside_it(tmp_path):
         assert "measured" in (await beside("energy", "pm175")).stdout
         for arguments in ("check", "logs pm175 events", "setup export pm175", "certs list", "waveform pm175 --live"):
             assert (await beside(*arguments.split())).stdout
+        assert "pm175" in (await beside("alarms")).stdout
+        await beside("statement", "bakery", "-o", "bakery.xlsx")
+        assert zipfile.is_zipfile(tmp_path / "bakery.xlsx")
+        await beside("backup", "-o", "site.backup")
+        await command(tmp_path, "restore", "site.backup", "-o", "restored")
+        assert "io.relay_1" in (await command(tmp_path / "restored", "audit")).stdout
         async with Client(f"opc.tcp://127.0.0.1:{ports['opcua']}") as client:
             assert 49 < await client.get_node("ns=2;s=em133.live.frequency").read_value() < 51
         with await asyncio.to_thread(urllib.request.urlopen, f"http://127.0.0.1:{ports['web']}/static/app.js") as reply:
