@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 from bridge.mapping import Context, Field, Mapping
 from bridge.mapping.decoding import compile_decode
@@ -18,7 +18,7 @@ class Catalogue:
     """Names and converts the values in data log records, for one model and setup."""
 
     def __init__(self, mapping: Mapping, context: Context, locate: Locate) -> None:
-        self._context = context
+        self._decoder_of = cache(partial(compile_decode, context=context))
         self._locate = locate
         self._conditions = context.conditions | {"in_data_logs"}
         self._places: dict[tuple[str, int], tuple[str, Field]] = {}
@@ -61,7 +61,7 @@ class Catalogue:
         # A power factor that was logged without its active power has no sign to take.
         inputs = tuple(record.get(f"{field.point.group}.{name}", 0) for name in field.inputs)
         try:
-            value = compile_decode(field, self._context)((raw,) if field.point.length else raw, inputs)
+            value = self._decoder_of(field)((raw,) if field.point.length else raw, inputs)
         except NotGood:
             return None
         return value[0] if isinstance(value, list) else value
