@@ -13,11 +13,12 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
 from bridge.config.mqtt import MqttConfig
-from bridge.faults import FaultKind, FaultReporter
+from bridge.faults import FaultReporter
 from bridge.outputs.delivery import Receipt
 from bridge.outputs.mqtt.client import PahoClient, explain
 from bridge.outputs.mqtt.complaints import Complaints
 from bridge.outputs.mqtt.debug_log import TrafficLog
+from bridge.outputs.mqtt.diagnosis import SILENCE, Diagnosis, Ending
 from bridge.outputs.mqtt.limits import BrokerLimits
 from bridge.outputs.mqtt.messages import BrokerError, IncomingMessage, MaybeNoVersion5, Will
 from bridge.outputs.mqtt.packets import CONNACK, PINGRESP, OtherPacket, Splitter
@@ -36,14 +37,7 @@ _ANSWER_TIME = 10
 _FAREWELL_TIME = 1.5
 _LONGEST_WAIT_FOR_ROOM = 1.0
 _DISCONNECT_WITH_WILL = 4
-_TOO_FAST = ("Quota exceeded", "Message rate too high")
-_MAYBE_TOO_LARGE = ("Packet too large", "Unspecified error")
-_UNKNOWN_VERSION = "Unsupported protocol version"
-_NOT_UNDERSTOOD = ("Unspecified error", "Malformed packet", "Protocol error", "Implementation specific error")
 _OLD_CONNACK_SIZE = 4
-_OLD_CODES_FOR_UNKNOWN_VERSION = (0x01, 0x84)
-_NO_RETAIN = "If the broker allows no retained messages, set `mqtt.retain: false`"
-_SILENT = "it has stopped answering. Check the network"
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,11 +63,9 @@ class BrokerConnection:
         self.window.on_refusal = self.complaints.on_refusal
         self.window.on_size = self.complaints.on_size
         self.on_message: Callable[[IncomingMessage], None] = lambda message: None
-        self.failure: str | None = None
-        """Why the connection has ended; None while it lasts."""
-        self.was_thrown_out = False
-        """The broker ended the connection, and no limit of its explains that."""
-        self._failure_kind = FaultKind.BROKER_UNREACHABLE
+        self.ending: Ending | None = None
+        """None while the connection lasts."""
+        self._diagnosis = Diagnosis(self.window, self.version)
         self._faults = faults
         self._limits = limits
         self._client = client
@@ -87,7 +79,6 @@ class BrokerConnection:
         self._changed = asyncio.Event()
         self._ended = asyncio.Event()
         self._is_accepted = False
-        self._lacks_version: bool | None = None  # None while the broker has said nothing that tells
         self._is_leaving = False
         self._flush_is_scheduled = False
         self._packet_was_cut_short = False  # the one that paho is handling
@@ -120,14 +111,20 @@ class BrokerConnection:
 
     @property
     def was_silent(self) -> bool:
-        return self.failure == _SILENT
+        return self.ending is SILENCE
+
+    @property
+    def was_thrown_out(self) -> bool:
+        return self.ending is not None and self.ending.was_thrown_out
 
     async def start(self, will: Will | None) -> None:
         """Sends CONNECT on the socket that the client has dialled, and waits until the broker accepts."""
         self._will = will
         self._started_at = self._loop.time()
         if will:
-            self._client.will_set(will.topic, will.payload, self._limits.will_qos, self._will_is_retained)
+            is_retained = will.retain and self._limits.retain
+            self._diagnosis.will_is_retained = is_retained
+            self._client.will_set(will.topic, will.payload, self._limits.will_qos, is_retained)
         self._client.reconnect()
         if dialled := self._client.socket():
             self._watch.start(dialled.fileno())
@@ -136,8 +133,9 @@ class BrokerConnection:
         try:
             await self._await_answer(lambda: self._is_accepted)
         except BrokerError as error:
-            if self.version == 5 and self._lacks_version is not False:
-                raise MaybeNoVersion5(str(error), error.kind, is_certain=bool(self._lacks_version)) from None
+            lacks_version = self.ending.lacks_version if self.ending else None
+            if self.version == 5 and lacks_version is not False:
+                raise MaybeNoVersion5(str(error), error.kind, is_certain=bool(lacks_version)) from None
             raise
 
     async def subscribe(self, patterns: Iterable[str], *, optional: Iterable[str] = ()) -> None:
@@ -151,7 +149,7 @@ class BrokerConnection:
         if self._traffic_log:
             self._traffic_log.published(topic, len(payload), retain)
         receipt = self.window.add(topic, payload, retain, properties)
-        if self.window.has_added_a_windowful:
+        if self.window.falls_behind:
             self._keep_up()
         return receipt
 
@@ -165,9 +163,15 @@ class BrokerConnection:
     async def room(self) -> None:
         """Leaves the link and the event loop to live data. Bulk work calls it between its steps."""
         await asyncio.sleep(0)
-        # Without a deadline, live values at the full rate would shut bulk work out for ever.
+        window = self.window
+        confirmed = window.confirmed
         deadline = self._loop.time() + _LONGEST_WAIT_FOR_ROOM
-        await self._until(lambda: self.window.has_room or (self.window.is_paced and self._loop.time() > deadline))
+
+        def is_owed_a_turn() -> bool:
+            """Live values that take all the rate or all the window would otherwise shut bulk work out for ever."""
+            return self._loop.time() > deadline and (window.is_paced or window.confirmed > confirmed)
+
+        await self._until(lambda: window.has_room or is_owed_a_turn())
 
     async def confirmation(self) -> None:
         """Waits until the broker has answered everything that was published so far."""
@@ -186,22 +190,19 @@ class BrokerConnection:
     async def ended(self) -> None:
         """Raises BrokerError when the connection ends."""
         await self._ended.wait()
-        raise BrokerError(self.failure, self._failure_kind)
+        assert self.ending is not None
+        raise BrokerError(self.ending.reason, self.ending.kind)
 
     async def close(self) -> None:
         """Ends the connection. It publishes the will first, which a broker drops on an orderly disconnection."""
         self._is_leaving = True
         try:
-            if self._is_accepted and self.failure is None:
+            if self._is_accepted and self.ending is None:
                 self.on_message = lambda message: None
                 with suppress(BrokerError):
                     await wait_at_most(_FAREWELL_TIME, self._say_farewell())
         finally:
-            self._fail("closed")
-
-    @property
-    def _will_is_retained(self) -> bool:
-        return self._will is not None and self._will.retain and self._limits.retain
+            self._end(Ending("closed"))
 
     def _subscribe(self, needed: list[str], optional: list[str]) -> None:
         if self._traffic_log:
@@ -222,12 +223,12 @@ class BrokerConnection:
         self._client.disconnect(with_will if self.version == 5 else None)
 
     async def _until(self, condition: Callable[[], bool]) -> None:
-        while self.failure is None:
+        while self.ending is None:
             if condition():
                 return
             self._changed.clear()
             await self._changed.wait()
-        raise BrokerError(self.failure, self._failure_kind)
+        raise BrokerError(self.ending.reason, self.ending.kind)
 
     async def _await_answer(self, has_come: Callable[[], bool]) -> None:
         if not await wait_at_most(min(_ANSWER_TIME, 2 * self._config.keepalive), self._until(has_come)):
@@ -245,9 +246,11 @@ class BrokerConnection:
 
     def _flush(self) -> None:
         window = self.window
-        while self.failure is None and not self._client.want_write() and (packets := window.take()):
+        while self.ending is None and not self._client.want_write() and (packets := window.take()):
             self._client.send_publications(packets)
-        if window.is_paced and self.failure is None:
+            if window.is_full or not window.has_waiting:
+                break
+        if window.is_paced and self.ending is None:
             self._flush_when_the_rate_allows()
         if window.qos == 0 and window.sent > window.confirmed:
             self._ask_for_confirmation()
@@ -260,7 +263,7 @@ class BrokerConnection:
         A broker may allow only 20 unanswered messages. A busy loop makes more than that in one turn, and would fall
         ever further behind. Other packets, such as commands, still wait for the loop.
         """
-        if self._is_reading or self._unhandled or self.failure is not None:
+        if self._is_reading or self._unhandled or self.ending is not None:
             return
         if self.window.unanswered:
             self._read_or_fail(self._take_answers)
@@ -290,7 +293,7 @@ class BrokerConnection:
 
     def _scheduled_ping(self) -> None:
         self._ping_is_scheduled = False
-        if self.failure is None:
+        if self.ending is None:
             self._send_confirming_ping()
             self._flush()
 
@@ -321,12 +324,12 @@ class BrokerConnection:
         except BlockingIOError:
             pass
         except ConnectionError:
-            self._fail_for_hang_up()
+            self._end_for_hang_up()
         except (OSError, ValueError) as error:
-            self._fail(explain(error))
+            self._end(Ending(explain(error)))
         except Exception as error:
             self._faults.report_defect("a message from the broker", error)
-            self._fail("an internal error")
+            self._end(Ending("an internal error"))
         finally:
             self._is_reading = False
 
@@ -354,7 +357,7 @@ class BrokerConnection:
             if packet.data[0] == PINGRESP:
                 self._on_ping_answer()
             elif packet.data[0] == CONNACK and self.version == 5 and len(packet.data) == _OLD_CONNACK_SIZE:
-                self._fail_for_old_answer(packet.data[-1])
+                self._end(self._diagnosis.of_old_answer(packet.data[-1]))
                 return
             self._packet_was_cut_short = packet.cut_short
             self._client.handle(packet.data)
@@ -367,7 +370,7 @@ class BrokerConnection:
 
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: ReasonCode, announced: Any) -> None:
         if reason.is_failure:
-            self._fail_for_refusal(reason)
+            self._end(self._diagnosis.of_refusal(reason))
             return
         if self._traffic_log:
             self._traffic_log.accepted(announced)
@@ -401,11 +404,11 @@ class BrokerConnection:
     # Staying alive, and ending
 
     def _tick(self) -> None:
-        if self.failure is not None:
+        if self.ending is not None:
             return
         now = self._loop.time()
         self._check_progress(now)
-        if now >= self._subscribe_again_at and self.failure is None:
+        if now >= self._subscribe_again_at and self.ending is None:
             self._subscribe_again_at = math.inf
             self._subscribe(list(self.complaints.refused_subscriptions), [])
         self._client.loop_misc()
@@ -420,74 +423,28 @@ class BrokerConnection:
             self._confirmed_at_last_tick = confirmed
             self._last_progress_at = now
         elif now - self._last_progress_at > 1.5 * self._config.keepalive:
-            self._fail(_SILENT)
+            self._end(SILENCE)
 
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: ReasonCode, _properties: Any) -> None:
+        if self.ending is not None:
+            return
         if flags.is_disconnect_packet_from_server:
-            self._fail_for_disconnect_packet(str(reason))
+            self._end(self._diagnosis.of_disconnect_packet(str(reason)))
         elif reason == "Keep alive timeout":
-            self._fail(_SILENT)
+            self._end(SILENCE)
         else:
-            self._fail_for_hang_up()
+            self._end_for_hang_up()
 
-    def _fail_for_old_answer(self, code: int) -> None:
-        if code in _OLD_CODES_FOR_UNKNOWN_VERSION:
-            self._lacks_version = True
-        self._fail("it does not answer in MQTT 5. Check mqtt.protocol", FaultKind.BROKER_REFUSES)
+    def _end_for_hang_up(self) -> None:
+        if self.ending is None:
+            self._end(self._diagnosis.of_hang_up(was_accepted=self._is_accepted))
 
-    def _fail_for_refusal(self, reason: ReasonCode) -> None:
-        if str(reason) not in _NOT_UNDERSTOOD:
-            self._lacks_version = reason == _UNKNOWN_VERSION
-        advice = "Check mqtt.username, mqtt.password and mqtt.protocol"
-        if reason == "Retain not supported":
-            self._limits.retain = False
-            advice = f"The bridge goes on without. {_NO_RETAIN}"
-        elif reason == "QoS not supported":
-            self._limits.will_qos = 0
-            advice = "The bridge goes on with QoS 0"
-        elif self._will_is_retained and self.version != 5:
-            advice += f". {_NO_RETAIN}"
-        self._fail(f"it refuses the connection ({reason}). {advice}", FaultKind.BROKER_REFUSES)
-
-    def _fail_for_disconnect_packet(self, reason: str) -> None:
-        if reason in _TOO_FAST:
-            self._limits.slow_down()
-        elif reason in _MAYBE_TOO_LARGE and self._fail_for_size_trial():
+    def _end(self, ending: Ending) -> None:
+        if self.ending is not None:
             return
-        else:
-            self.was_thrown_out = self.failure is None
-        self._fail(f"it ended the connection ({reason})")
-
-    def _fail_for_hang_up(self) -> None:
-        if self.failure is not None or self._fail_for_size_trial():
-            return
-        if self._is_accepted and self._limits.limit_may_be_smaller:
-            self._fail("it hangs up even on small messages. Set mqtt.max_message_size to its limit")
-            return
-        self.was_thrown_out = self._is_accepted
-        advice = "the network, and that no other client has this id" if self._is_accepted else "mqtt.port and mqtt.tls"
-        if self._will_is_retained:
-            advice += f". {_NO_RETAIN}"
-        self._fail(f"the connection was closed. If this repeats, check {advice}")
-
-    def _fail_for_size_trial(self) -> bool:
-        """Puts the end down to a message on trial. Returns whether there was one."""
-        trial = self.window.trial
-        if trial is None or self.failure is not None:
-            return False
-        self._limits.hung_up_on(trial.packet_size)
-        self._fail(
-            f"it hung up on a message of {trial.packet_size} bytes on {trial.topic}, which may be more than it takes"
-        )
-        return True
-
-    def _fail(self, reason: str, kind: FaultKind = FaultKind.BROKER_UNREACHABLE) -> None:
-        if self.failure is not None:
-            return
-        self.failure = reason
-        self._failure_kind = kind
+        self.ending = ending
         if self._traffic_log and self._is_accepted:
-            self._traffic_log.ended("the bridge has closed it" if self._is_leaving else reason)
+            self._traffic_log.ended("the bridge has closed it" if self._is_leaving else ending.reason)
         self.complaints.end()
         self.window.is_broken = self._is_accepted and not self._is_leaving
         self.window.close()

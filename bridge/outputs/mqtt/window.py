@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 from bridge.outputs.delivery import Receipt, Tally
 from bridge.outputs.mqtt.limits import BrokerLimits
@@ -14,6 +15,7 @@ MAX_WAITING = 8 * 1024 * 1024
 _LONGEST_QUEUE = 2
 """Seconds of unsent messages beyond which a connection with a limited rate counts as congested."""
 _STOCK_QOS_2_WINDOW = 20  # mosquitto acknowledges and drops what goes beyond, unless MQTT 5 lets it say so
+_BURST = 100  # messages; 50 lines poll together, and mostly two groups each
 _ROOM_BELOW = 128 * 1024
 _BYTES_AT_ONCE = 128 * 1024
 _OVERHEAD = 200  # what a waiting message costs in memory beyond its payload
@@ -80,16 +82,20 @@ class Window(Tally):
         self._held_back_topics: set[str] = set()
         self._unanswered: dict[int, _Publication] = {}  # by packet id, the oldest first
         self._ids_to_repeat: deque[int] = deque()
-        self._newest_retained: dict[str, int] = {}  # by topic, the message's number
+        self._topics_sent: deque[str] = deque(maxlen=size)  # so of all that follow the oldest unanswered message
 
     @property
     def has_waiting(self) -> bool:
         return bool(self._waiting or self._ids_to_repeat)
 
     @property
-    def has_added_a_windowful(self) -> bool:
-        """Whether the last message has made one more full window wait."""
-        return len(self._waiting) % self._size == 0
+    def falls_behind(self) -> bool:
+        """Whether the last message has made one more full window wait, and more wait than one burst of polls brings."""
+        return len(self._waiting) > _BURST and len(self._waiting) % self._size == 0
+
+    @property
+    def is_full(self) -> bool:
+        return self.sent - self.confirmed >= self._size
 
     @property
     def unanswered(self) -> int:
@@ -186,6 +192,7 @@ class Window(Tally):
             waiting.popleft()
             self._waiting_bytes -= size + _OVERHEAD
             self.sent += 1
+            self._topics_sent.append(message.topic)
             if message is _HELD_BACK:
                 continue
             packet_id = _FIRST_ID + self.sent % _ID_COUNT
@@ -193,8 +200,6 @@ class Window(Tally):
             allowed -= 1
             if self.qos:
                 self._unanswered[packet_id] = message
-            if self._version_5 and message.retain:
-                self._newest_retained[message.topic] = self.sent
         return packets
 
     def _packet(self, message: _Publication, packet_id: int) -> bytes:
@@ -259,7 +264,8 @@ class Window(Tally):
         message = self._unanswered.get(packet_id)
         if message is None:
             return []
-        if message.retain and self._newest_retained.get(message.topic, message.number) != message.number:
+        later_topics = islice(reversed(self._topics_sent), self.sent - message.number)
+        if message.retain and message.topic in later_topics:
             del self._unanswered[packet_id]
             self.note_refused(message.number)
             return []

@@ -13,6 +13,7 @@ from tenacity import RetryCallState
 from bridge.config.mqtt import MqttConfig
 from bridge.faults import FaultRegister
 from bridge.outputs.delivery import ReceiptState
+from bridge.outputs.mqtt import connection as connection_module
 from bridge.outputs.mqtt import reconnector
 from bridge.outputs.mqtt.client import PahoClient
 from bridge.outputs.mqtt.messages import Will
@@ -63,6 +64,29 @@ async def assert_delivers(broker, port, count=300, size=10, **options):
 @pytest.mark.parametrize("protocol", ["3.1.1", pytest.param(5, marks=needs_mosquitto)])
 async def test_messages_arrive_in_order(broker, qos, protocol):
     await assert_delivers(broker, broker.port, qos=qos, protocol=protocol, max_in_flight=20)
+
+
+async def test_bulk_work_gets_a_turn_while_live_values_fill_the_window_but_not_while_the_broker_is_silent(
+    broker, relay, monkeypatch
+):
+    monkeypatch.setattr(connection_module, "_LONGEST_WAIT_FOR_ROOM", 0)
+    async with connecting(relay.port, max_in_flight=2) as (_, connections):
+        [connection] = await until(lambda: connections)
+        relay.freeze()
+        for _ in range(2000):
+            connection.publish("live", b"1")
+
+        async def bulk_work():
+            await connection.room()
+            return connection.window.has_waiting
+
+        bulk = asyncio.create_task(bulk_work())
+        await until(lambda: connection.window.sent)
+        await asyncio.sleep(0)
+        assert not bulk.done()
+        relay.thaw()
+        came_before_the_last_live_value = await bulk
+        assert came_before_the_last_live_value
 
 
 @needs_mosquitto
@@ -118,7 +142,7 @@ async def test_nothing_counts_as_delivered_on_a_silent_link_which_is_then_given_
         [connection] = await until(lambda: connections)
         relay.freeze()
         receipt = connection.publish("out", b"1")
-        await until(lambda: connection.failure)
+        await until(lambda: connection.ending)
         assert receipt.state is ReceiptState.REFUSED
         relay.thaw()
         await until(lambda: len(connections) > 1)
@@ -135,7 +159,7 @@ async def test_qos_0_is_confirmed_without_being_asked(broker):
 async def test_an_idle_connection_is_kept_alive(relay):
     async with connecting(relay.port, keepalive=1) as (_, connections):
         await until(lambda: relay.sent and packets(relay.sent[-1]).count((0xC0, b"")) >= 2)
-        assert connections[-1].failure is None
+        assert connections[-1].ending is None
 
 
 async def test_a_fault_is_logged_once_and_so_is_its_end(relay, caplog, monkeypatch):
