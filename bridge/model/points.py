@@ -108,12 +108,9 @@ class Group:
     description: str = ""
     names: tuple[str, ...] = field(init=False)
     """The readable points, in the order of a sample's values."""
-    blank: dict[str, Value] = field(init=False, repr=False)
-    """None for each of them."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(name for name, point in self.points.items() if point.readable))
-        object.__setattr__(self, "blank", dict.fromkeys(self.names))
 
     @property
     def readable(self) -> bool:

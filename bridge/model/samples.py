@@ -69,9 +69,13 @@ class Sample:
         """The seconds from the reply with this good value to the making of the sample."""
         return 0.0 if self.hearing is None else self.hearing.published_at - self.hearing.heard_at[name]
 
-    def as_json(self) -> dict[str, Any]:
-        """The state payload, for `bridge.model.encoding.to_json`."""
-        values = self.group.blank.copy()  # which spares the dictionary its growth
+    def as_json(self, values: dict[str, Value] | None = None) -> dict[str, Any]:
+        """The state payload, for `bridge.model.encoding.to_json`.
+
+        Whoever encodes each state at once can pass the same `values` for all samples of a group, to be filled anew.
+        """
+        if values is None:
+            values = {}
         values.update(zip(self.group.names, self.values, strict=True))
         state = {"time": format_recent_time(self.time), "values": values, "quality": self.quality}
         if self.hearing is not None and self.hearing.earlier_times:

@@ -82,6 +82,8 @@ def write_coil_request(address: int, on: bool) -> Request:
 class Framing(ABC):
     """Frames a request, and then finds its reply among whatever arrives."""
 
+    __slots__ = ("_request", "_unit")
+
     numbered = False
     """Replies name their request."""
     _unit: int
@@ -126,6 +128,8 @@ class Framing(ABC):
 
 class TcpFraming(Framing):
     """Modbus TCP and UDP: a header with a transaction ID, and no checksum."""
+
+    __slots__ = ("_header", "_transaction")
 
     numbered = True
     _framer = FramerSocket(DecodePDU(False))

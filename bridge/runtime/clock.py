@@ -35,13 +35,16 @@ class SteadyClock:
         now = self._wall()
         ticks = self._ticks()
         slowest = self._last + (ticks - self._last_ticks) / 2
-        lead = slowest - now
-        if lead >= _LARGEST_SMOOTHED_STEP:
-            self.followed_step = lead
-        self.lead = lead if 0 < lead < _LARGEST_SMOOTHED_STEP else 0.0
-        self._last = slowest if self.lead else now
+        self.lead = 0.0
+        if slowest > now:
+            if slowest - now >= _LARGEST_SMOOTHED_STEP:
+                self.followed_step = slowest - now
+            else:
+                self.lead = slowest - now
+                now = slowest
+        self._last = now
         self._last_ticks = ticks
-        return int((self._last - less if less > 0 else self._last) * 1000) / 1000
+        return int((now - less if less > 0.0 else now) * 1000.0) / 1000
 
 
 class HostClock:

@@ -169,7 +169,7 @@ class Device:
         """
         previous = self.samples.get(group.name)
         time = self._clock.now(age)
-        if previous is not None and previous.time - 1 - max(age, 0) < time <= previous.time:
+        if previous is not None and previous.time >= time > previous.time - 1 - max(age, 0):
             time = round(previous.time + 0.001, 3)
         held = _held(group, quality, previous, totals) if quality else NOTHING
         sample = Sample(group, time, values, quality, held)

@@ -36,6 +36,8 @@ SCHEMA = Schema(
 )
 KEPT_CHANGES = 100_000
 _MOST_UNSAVED_CHANGES = 10_000
+_SAVE_PAUSE = 0.2
+_RETRY_PAUSE = 1.0
 
 _State = TypeVar("_State")
 StoredState = dict[str, Any]
@@ -61,7 +63,7 @@ class _UnsavedChange(NamedTuple):
 class AlarmFile:
     """The alarms' states and their history on disk.
 
-    Changes are collected, and reach the file with `save`. The file is made only when there is something to keep.
+    Changes are collected, and reach the file with `save` or `keep_saved`. It is made only when there is one to keep.
     """
 
     def __init__(self, folder: DataFolder) -> None:
@@ -70,6 +72,7 @@ class AlarmFile:
         self._states: dict[str, StoredState | None] = {}
         self._changes: deque[_UnsavedChange] = deque(maxlen=_MOST_UNSAVED_CHANGES)
         self._saving = asyncio.Lock()
+        self._has_news = asyncio.Event()
 
     async def load(self, parse: Callable[[StoredState], _State]) -> list[_State]:
         """The saved states, as `parse` makes them. One that cannot be read is a fault. Raises StorageError."""
@@ -88,19 +91,24 @@ class AlarmFile:
     def set_state(self, alarm_id: str, state: StoredState | None) -> None:
         """Notes an alarm's state. None takes the alarm out of the file, but leaves its history."""
         self._states[alarm_id] = state
+        self._has_news.set()
 
     def add_change(self, device: str, unix_time: float, state: StoredState) -> None:
         time = microseconds(datetime.fromtimestamp(unix_time, UTC))
         self._changes.append(_UnsavedChange(device, time, state))
-
-    @property
-    def has_unsaved(self) -> bool:
-        return bool(self._states or self._changes)
+        self._has_news.set()
 
     async def save(self) -> None:
         """Writes what was collected. What cannot be written waits for the next time."""
-        if self.has_unsaved or self._saving.locked():
+        if self._states or self._changes or self._saving.locked():
             await asyncio.shield(self._save_in_turn())  # a caller that is cancelled must not take changes with it
+
+    async def keep_saved(self) -> None:
+        while True:
+            await self._has_news.wait()
+            self._has_news.clear()
+            await self.save()
+            await asyncio.sleep(_RETRY_PAUSE if self.database.problem else _SAVE_PAUSE)
 
     async def changes(
         self, device: str | None, beyond: tuple[int, int], goal: int, backwards: bool, limit: int
@@ -130,6 +138,7 @@ class AlarmFile:
             except StorageError:  # the database has reported it
                 self._states = states | self._states
                 self._changes = deque((*changes, *self._changes), _MOST_UNSAVED_CHANGES)
+                self._has_news.set()
 
 
 class ApplicationTags:

@@ -25,9 +25,12 @@ class FrameLog:
     on the line stays hidden until `HIDDEN_ANSWERS` further requests have been answered.
     """
 
+    __slots__ = ("_answers_to_hide", "_is_text", "_line", "_recent", "describe", "is_logged")
+
     def __init__(self, config: LineConfig) -> None:
         self.describe: Callable[..., str] = lambda frame, is_request: f"{len(frame)} bytes"
         """A frame in words. The link sets it, since a wire knows no protocol."""
+        self.is_logged = log.isEnabledFor(logging.DEBUG)
         self._line = config.name
         self._is_text = config.protocol in _TEXT_PROTOCOLS
         self._recent: list[bytes] = []  # as `Exchange` objects, those of 1,000 lines would take 3 MB more
@@ -44,23 +47,23 @@ class FrameLog:
         return frame.hex(" ").upper()
 
     def sent(self, request: bytes, secret: bool) -> None:
-        if log.isEnabledFor(logging.DEBUG):
-            log.debug("%s: sent %s", self._line, self._shown(request, secret, is_request=True))
+        """Logs a request. It is worth the call only if `is_logged`."""
+        log.debug("%s: sent %s", self._line, self._shown(request, secret, is_request=True))
 
     def overheard(self, request: bytes, secret: bool) -> None:
         """Logs another master's request."""
-        if log.isEnabledFor(logging.DEBUG):
+        if self.is_logged:
             log.debug("%s: overheard %s", self._line, self._shown(request, secret, is_request=True))
 
     def unasked(self, data: bytes, secret: bool) -> None:
         """Logs bytes that came while no request was out. They need not be a frame, so they are not put in words."""
-        if log.isEnabledFor(logging.DEBUG):
+        if self.is_logged:
             shown = f"({HIDDEN})" if secret or self._answers_to_hide else self.spell(data)
             log.debug("%s: received while no request was out: %s", self._line, shown)
 
     def ended(self, request: bytes, reply: bytes, seconds: float, answered: bool, secret: bool) -> None:
         """Notes the end of an exchange. One that expected no answer took 0 seconds."""
-        if seconds and log.isEnabledFor(logging.DEBUG):
+        if self.is_logged and seconds:
             self._log_reply(reply, seconds, answered, secret)
         hidden = secret or self._answers_to_hide > 0
         if hidden:

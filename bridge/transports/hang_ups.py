@@ -14,6 +14,8 @@ class HangUps:
     It is learnt from hang-ups in a row, and forgotten when a connection outlives its first reply.
     """
 
+    __slots__ = ("_ended", "_first_reply_at", "_has_seen_connection_last", "_in_a_row", "_time", "is_watching")
+
     def __init__(self) -> None:
         self.is_watching = False
         """The connection has yet to give its second reply."""

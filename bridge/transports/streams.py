@@ -40,6 +40,8 @@ class Receiver(Protocol):
 class TcpStream(asyncio.Protocol):
     """A TCP connection to a meter, a gateway or a serial server."""
 
+    __slots__ = ("_receiver", "_transport")
+
     def __init__(self, receiver: Receiver) -> None:
         self._receiver = receiver
         self._transport: asyncio.Transport

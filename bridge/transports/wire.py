@@ -71,8 +71,9 @@ class Wire:
         "_answer", "_awaited_echo", "_buffer", "_character", "_deadline", "_exact_time", "_gap", "_hang_ups",
         "_hung_up_as_usual", "_is_paced", "_last_byte_at", "_loop", "_mirrored", "_on_deadline", "_parse",
         "_reply_head", "_reply_size", "_request", "_shared_medium", "_shortcut_caller", "_silent_requests", "_started",
-        "_stream", "_timeout", "_timers", "_unasked", "busy_seconds", "config", "counters", "echoes", "epoch", "faults",
-        "first_request_at", "frames", "heard", "secret", "stalls", "timed_out_at", "watch", "why_muted",
+        "_stream", "_timeout", "_timer_at", "_timers", "_unasked", "busy_seconds", "config", "counters", "echoes",
+        "epoch", "faults", "first_request_at", "frames", "heard", "secret", "stalls", "timed_out_at", "watch",
+        "why_muted",
     )  # fmt: skip
 
     def __init__(self, config: LineConfig, faults: FaultReporter) -> None:
@@ -125,6 +126,7 @@ class Wire:
         self._request = b""
         self._started = 0.0
         self._deadline = math.inf
+        self._timer_at = math.inf
         self._answer: asyncio.Future[Any] | None = None
         self._buffer = bytearray()
         self._parse: Callable[[bytearray], object] = bytes
@@ -239,7 +241,7 @@ class Wire:
         self._expect_answer()
         patience = (timeout or self.config.timeout) + (len(request) + reply_size) * self._character
         self._deadline = self._loop.time() + patience
-        self._timers.set(self._deadline, self._on_deadline)
+        self._set_timer()
         self.counters.requests += 1
         self._request = request
         self._started = time.perf_counter()
@@ -265,7 +267,8 @@ class Wire:
         self._reply_size = reply_size
         self._request = request
         self._deadline = self._loop.time() + self._timeout
-        self._timers.set(self._deadline, self._on_deadline)
+        if self._timer_at > self._deadline:  # or that of the request before is still set, and serves this one too
+            self._set_timer()
         self.counters.requests += 1
         self._started = time.perf_counter()
         self._write(request)
@@ -283,7 +286,7 @@ class Wire:
             answered = True
             self._silent_requests = 0
         finally:
-            self._timers.cancel(self._deadline, self._on_deadline)
+            self._cancel_timer()
             self._answer = None
             self._buffer.clear()
             if self._loop.time() > self._deadline + _STALL:
@@ -305,7 +308,7 @@ class Wire:
 
     def abandon(self) -> None:
         """Ends an exchange that took the shortcut, when nobody will await its outcome."""
-        self._timers.cancel(self._deadline, self._on_deadline)
+        self._cancel_timer()
         if self._answer is not None:
             self._answer.cancel()
             if not self._answer.cancelled():
@@ -346,7 +349,6 @@ class Wire:
         if caller is not None:
             if len(data) == self._reply_size and data.startswith(self._reply_head):
                 self._shortcut_caller = None
-                self._timers.cancel(self._deadline, self._on_deadline)
                 self._silent_requests = 0
                 if self._loop.time() > self._deadline + _STALL:
                     self.stalls += 1
@@ -355,6 +357,8 @@ class Wire:
                 self.busy_seconds += seconds
                 self.frames.ended(self._request, data, seconds, answered=True, secret=False)
                 caller.replied(data[len(self._reply_head) :])
+                if self._shortcut_caller is None and self._answer is None:
+                    self._cancel_timer()
                 return
             self._leave_shortcut()
         if self._gap:
@@ -420,7 +424,8 @@ class Wire:
         if self._stream is None:
             raise LinkDown(f"{self.place} closed the connection at once. Another master may be using it")
         self._stream.write(request)
-        self.frames.sent(request, self.secret)
+        if self.frames.is_logged:
+            self.frames.sent(request, self.secret)
 
     async def _make_ready(self) -> None:
         """Opens the stream, and waits until the line has been silent for the gap and has no other master."""
@@ -454,7 +459,21 @@ class Wire:
             )
         return True
 
+    def _set_timer(self) -> None:
+        if self._timer_at != math.inf:
+            self._cancel_timer()
+        self._timer_at = self._deadline
+        self._timers.set(self._deadline, self._on_deadline)
+
+    def _cancel_timer(self) -> None:
+        self._timers.cancel(self._timer_at, self._on_deadline)
+        self._timer_at = math.inf
+
     def _expire(self) -> None:
+        if self._timer_at < self._deadline:  # it was set for an earlier request
+            self._set_timer()
+            return
+        self._timer_at = math.inf
         self._leave_shortcut()
         if self._loop.time() - self._deadline > _STALL_GRACE:
             # The event loop was held up, so the answer may be waiting unread.

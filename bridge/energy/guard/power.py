@@ -46,6 +46,11 @@ class PowerWatch:
     A meter without a polled active power gets the default load, and no check.
     """
 
+    __slots__ = (
+        "_confirmed", "_faults", "_latest", "_other_indexes", "_peak", "_phase_indexes", "_power_index", "_power_key",
+        "_present", "_read_at", "_resolution", "_watts", "checks", "context", "group", "rating",
+    )  # fmt: skip
+
     def __init__(self, device: MeteredDevice, context: Context) -> None:
         self.context = context
         full_scale = context.bounds.get("Pmax")

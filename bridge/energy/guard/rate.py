@@ -21,6 +21,8 @@ _ROUND = 1.25  # a factor this near to a power of ten is named as that
 class RateCheck:
     """The comparison of one total with the power, which is in kW and positive in the total's direction."""
 
+    __slots__ = ("_advance", "_expected", "_factors", "_least", "_most", "_readings", "_since", "factor")
+
     _since: float | None
     """When the comparison under way began; None if there is none."""
 
@@ -40,10 +42,12 @@ class RateCheck:
 
         `by_phase` is the sum of the phases that flow this way. Some meters count it, and some count both ways.
         """
+        size = abs(power)
         self._readings += 1
-        self._expected += abs(power) * hours
-        self._least += max(power - resolution, 0) * hours
-        self._most += (max(abs(power), by_phase) + resolution) * hours
+        self._expected += size * hours
+        if power > resolution:
+            self._least += (power - resolution) * hours
+        self._most += (max(size, by_phase) + resolution) * hours
 
     def add_move(self, energy: float, resolution: float, now: float) -> None:
         """Takes a move of the total, and ends the comparison if it is long enough."""

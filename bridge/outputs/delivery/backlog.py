@@ -85,6 +85,7 @@ class Backlog:
 
     def hold(self, receipt: Receipt, key: str, payload: bytes) -> None:
         """Keeps a reading until its receipt says that it is delivered. Key and payload are as in OutboxEntry."""
+        self._recent.tallies.add(receipt.tally)
         held = self._recent.this_round
         held.append(HeldReading(receipt, key, payload))
         if len(held) > MAX_HELD:

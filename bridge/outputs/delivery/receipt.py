@@ -35,6 +35,10 @@ class Tally:
         self._refused: list[int] = []
         self._forgotten_through = 0
 
+    @property
+    def has_delivered_all(self) -> bool:
+        return self.confirmed >= self.added and not (self.refusals or self.closed)
+
     def receipt_since(self, added_before: int) -> "Receipt":
         """The receipt for the messages that were added since `added` had that value."""
         return Receipt(self, added_before + 1, self.added)

@@ -39,16 +39,19 @@ class RecentReadings:
 
     def __init__(self) -> None:
         self.this_round: list[HeldReading] = []
+        self.tallies: set[Tally] = set()
+        """Those of the connections on which the readings of this round were sent."""
         self._last_round: list[HeldReading] = []  # only those that were not delivered when it ended
         self._ended_rounds: deque[_EndedRound] = deque(maxlen=_ROUNDS_REMEMBERED)
 
     def end_round(self) -> list[HeldReading]:
         """Returns the readings that are overdue, oldest first."""
         overdue = self._last_round
-        self._last_round = undelivered(self.this_round)
-        tallies = {reading.receipt.tally for reading in self.this_round}
-        self._ended_rounds.append(_EndedRound(self.this_round, tallies))
+        is_all_delivered = all(tally.has_delivered_all for tally in self.tallies)
+        self._last_round = [] if is_all_delivered else undelivered(self.this_round)
+        self._ended_rounds.append(_EndedRound(self.this_round, self.tallies))
         self.this_round = []
+        self.tallies = set()
         return self._confirmed_too_early(overdue) + overdue
 
     def take_all(self) -> list[HeldReading]:

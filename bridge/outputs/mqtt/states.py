@@ -1,7 +1,8 @@
 """The state topics: after every read, or on change, and on `backfill` when the broker missed them."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -26,6 +27,8 @@ class _Channel:
     topic: str
     steady: bool
     """It is read without being asked for."""
+    values: dict[str, Value]
+    """Room for `Sample.as_json`, which all channels of the same group share."""
     sample: Sample | None = None
     """The latest sample that was published or went to the backlog."""
     changes: Changes | None = None
@@ -36,6 +39,11 @@ class _Channel:
 def bare(value: Value) -> bytes:
     """The payload of a point topic. A missing value is `null`, since an empty payload might be taken for 0."""
     return value.encode() if isinstance(value, str) else to_json(value).strip(b'"')
+
+
+@lru_cache(maxsize=1024)
+def _room_for_values(group: Group) -> dict[str, Value]:
+    return dict.fromkeys(group.names)
 
 
 def _point_names(group: Group) -> Iterable[tuple[int, str]]:
@@ -54,7 +62,7 @@ class States:
         self._on_change = config.on_change
         self._point_topics = config.point_topics
         self._bands = lru_cache(1024)(partial(bands, config.on_change)) if config.on_change else None
-        self._channels: dict[tuple[Device, Group], _Channel] = {}
+        self._channels: defaultdict[Group, dict[Device, _Channel]] = defaultdict(dict)
         self._connection: BrokerConnection | None = None
         self._any_unshown = asyncio.Event()
 
@@ -66,7 +74,7 @@ class States:
         return topics
 
     def on_sample(self, device: Device, sample: Sample) -> None:
-        channel = self._channels.get((device, sample.group)) or self._open(device, sample.group)
+        channel = self._channels[sample.group].get(device) or self._open(device, sample.group)
         moved = self._moved(channel, sample) if self._on_change else None
         if moved is None or moved:
             self._send(channel, sample, moved)
@@ -79,11 +87,13 @@ class States:
 
     def forget(self, device: Device) -> None:
         for group in device.groups.values():
-            self._channels.pop((device, group), None)
+            self._channels[group].pop(device, None)
+            if not self._channels[group]:
+                del self._channels[group]
 
     def show_again(self) -> None:
         """Has the latest state of every group published once more."""
-        for channel in self._channels.values():
+        for channel in self._all_channels():
             channel.shown = False
         self._any_unshown.set()
 
@@ -96,14 +106,18 @@ class States:
         finally:
             self._connection = None
 
+    def _all_channels(self) -> Iterator[_Channel]:
+        for of_group in self._channels.values():
+            yield from of_group.values()
+
     def _channel(self, device: Device, group: Group) -> _Channel:
-        return self._channels.get((device, group)) or self._open(device, group)
+        return self._channels[group].get(device) or self._open(device, group)
 
     def _open(self, device: Device, group: Group) -> _Channel:
         topic = self._topics.device(device.name, group.name)
         is_steady = bool(device.periods.get(group.name) or group.on_connect)
-        channel = _Channel(f"{device.name}/{group.name}", topic, is_steady)
-        self._channels[device, group] = channel
+        channel = _Channel(f"{device.name}/{group.name}", topic, is_steady, _room_for_values(group))
+        self._channels[group][device] = channel
         return channel
 
     def _moved(self, channel: _Channel, sample: Sample) -> Sequence[int] | None:
@@ -114,7 +128,7 @@ class States:
         return channel.changes.take(sample)
 
     def _send(self, channel: _Channel, sample: Sample, moved: Sequence[int] | None) -> None:
-        state = to_json(sample.as_json())
+        state = to_json(sample.as_json(channel.values))
         connection = self._connection
         channel.sample = sample
         if self._bands:
@@ -146,7 +160,7 @@ class States:
 
     def _publish_recent(self, connection: BrokerConnection) -> None:
         """Publishes as live the readings that were a moment ahead of the connection, as the first ones often are."""
-        channels = {channel.key: channel for channel in self._channels.values()}
+        channels = {channel.key: channel for channel in self._all_channels()}
         for key, state in self._backlog.withdraw(lambda entry: entry.key in channels):
             receipt = connection.publish(channels[key].topic, state, retain=True)
             self._backlog.hold(receipt, key, state)

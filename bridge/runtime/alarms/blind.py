@@ -53,8 +53,9 @@ class BlindRules:
 
     def _points_by_rule(self, device: Device) -> dict[str, list[Point]]:
         points: dict[str, list[Point]] = {}
-        if any(sample.quality for sample in device.samples.values()):
-            for watch in self._rules.of_device(device.name):
+        watches = self._rules.of_device(device.name)
+        if watches and any(sample.quality for sample in device.samples.values()):
+            for watch in watches:
                 points.setdefault(watch.rule.name, []).append(watch.point)
         return points
 

@@ -29,7 +29,6 @@ from bridge.storage.opcua_memory import AlarmFile
 from bridge.storage.renaming import Rename
 
 _SWEEP_PERIOD = 1.0
-_SAVE_PAUSE = 0.2
 
 
 class AlarmService(Service):
@@ -66,7 +65,7 @@ class AlarmService(Service):
         self._unsubscribe_rules: Callable[[], None] | None = None
         self._setpoints = SetpointTexts(pollers, self.states)
         self._flags = FlagAlarms(self.states, self._setpoints.on_raised)
-        self._has_changed = asyncio.Event()
+        self._includes_faults = asyncio.Event()
         self._faults: FaultAlarms | None = None
         self._saved_faults: list[AlarmState] = []
         """Their states from before the start, until faults are included."""
@@ -113,15 +112,13 @@ class AlarmService(Service):
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._load_when_possible())
-            tasks.create_task(self._keep_saved())
+            tasks.create_task(self.file.keep_saved())
             tasks.create_task(self._setpoints.run())
             tasks.create_task(self.blind_rules.run())
-            while True:
+            await self._includes_faults.wait()
+            while self._faults:
                 await asyncio.sleep(_SWEEP_PERIOD)
-                if self._faults:
-                    self._faults.sweep()
-                if self.file.has_unsaved:  # what nobody is told of, and what could not be saved
-                    self._has_changed.set()
+                self._faults.sweep()
 
     async def stop(self) -> None:
         await self.file.save()
@@ -148,6 +145,7 @@ class AlarmService(Service):
         if self._faults:
             return
         self._faults = FaultAlarms(self._devices, self.states)
+        self._includes_faults.set()
         for state in self._saved_faults:
             self._faults.restore(state)
         self._saved_faults.clear()
@@ -168,9 +166,6 @@ class AlarmService(Service):
         self._take_up([state for state in self._renamed if not state.alarm.limits])  # before the first poll
         self._renamed = [state for state in self._renamed if state.alarm.limits]
         self.states.keep_only(self._exists)
-
-    def on_alarm(self, state: AlarmState) -> None:
-        self._has_changed.set()
 
     async def _load(self, *, is_late: bool) -> None:
         await carry_over(self._folder, self._division)
@@ -205,13 +200,6 @@ class AlarmService(Service):
                 self._faults.restore(state)
             else:
                 self._saved_faults.append(state)
-
-    async def _keep_saved(self) -> None:
-        while True:
-            await self._has_changed.wait()
-            self._has_changed.clear()
-            await self.file.save()
-            await asyncio.sleep(_SAVE_PAUSE)
 
     def _follow_rules(self) -> None:
         """The rules hear samples only at a site that has some."""

@@ -6,7 +6,6 @@ A built-in model has only one kind: that its totals and its power contradict eac
 import asyncio
 import math
 from collections.abc import Callable, Mapping, Set
-from functools import cached_property
 from pathlib import Path
 
 from bridge.devices.findings import Findings, Known
@@ -16,7 +15,7 @@ from bridge.mapping import Context
 from bridge.mapping.doubts import Doubt
 from bridge.mapping.plans import Decoded
 from bridge.model import Group, Quality, Sample, Value
-from bridge.model.samples import EMPTY_SET
+from bridge.model.samples import EMPTY_SET, NOTHING
 from bridge.runtime.doubts.halves import EmptyHalves
 from bridge.runtime.doubts.impossible import ImpossibleValues
 from bridge.runtime.doubts.totals import TotalsCheck
@@ -39,6 +38,12 @@ def _spared_points(profile: Profile) -> Set[str]:
 class OpenDoubts:
     """Keeps a fault open for each doubt of one device, and takes the values of its points away."""
 
+    __slots__ = (
+        "_by_key", "_by_part", "_faults", "_follows_halves", "_halves", "_impossible", "_is_users_own", "_listed_keys",
+        "_may_compare", "_profile", "_samples", "_time", "_totals", "_tried_at", "_withheld", "ask_for_trial", "doubts",
+        "findings", "suspects",
+    )  # fmt: skip
+
     def __init__(self, profile: Profile, faults: FaultReporter, samples: Mapping[str, Sample]) -> None:
         """`samples` are the device's latest."""
         self.doubts: tuple[Doubt, ...] = ()
@@ -53,6 +58,7 @@ class OpenDoubts:
         self._samples = samples
         self._time = asyncio.get_running_loop().time
         self._tried_at = -math.inf
+        self._listed_keys: Mapping[str, str] | None = None
         spared = _spared_points(profile)
         self._impossible = ImpossibleValues(profile, spared)
         self._halves = EmptyHalves(profile, spared, self._as_listed)
@@ -62,7 +68,7 @@ class OpenDoubts:
         self._may_compare = True
         """No other doubt would explain a contradiction between the power and a total."""
         self._by_part: dict[str, Doubt] = {}
-        self._withheld: dict[str, dict[int, str]] = {}
+        self._withheld: Mapping[str, Mapping[int, str]] = NOTHING
         """By group, the place and name of each point that has no value."""
         self._update()
 
@@ -140,14 +146,15 @@ class OpenDoubts:
             self.ask_for_trial()
 
     def _as_listed(self, key: str) -> str:
+        if self._listed_keys is None:
+            self._listed_keys = self._find_listed_keys()
         return self._listed_keys.get(key, key)
 
-    @cached_property
-    def _listed_keys(self) -> dict[str, str]:
+    def _find_listed_keys(self) -> Mapping[str, str]:
         """For the points of a `reversed` meter, the key of the point from whose registers each is read."""
         profile = self._profile
         if profile.polled is profile.mapping or not self._is_users_own:
-            return {}
+            return NOTHING
         by_slots = {(one.slots, one.bits, one.place): one.point.key for one in profile.mapping.all_fields()}
         return {one.point.key: by_slots[one.slots, one.bits, one.place] for one in profile.polled.all_fields()}
 
@@ -168,11 +175,14 @@ class OpenDoubts:
         self._by_part = by_part
         self.doubts = tuple(by_part.values())
         self._by_key = {key: doubt for doubt in self.doubts for key in doubt.points}
-        self._withheld = {}
-        if self._by_key:
-            for key, point in self._profile.offered.points.items():
-                if point.index is not None and self._as_listed(key) in self._by_key:
-                    self._withheld.setdefault(point.group, {})[point.index] = point.name
+        self._withheld = self._find_withheld() if self._by_key else NOTHING
+
+    def _find_withheld(self) -> dict[str, dict[int, str]]:
+        withheld: dict[str, dict[int, str]] = {}
+        for key, point in self._profile.offered.points.items():
+            if point.index is not None and self._as_listed(key) in self._by_key:
+                withheld.setdefault(point.group, {})[point.index] = point.name
+        return withheld
 
 
 def _without(

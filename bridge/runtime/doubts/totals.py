@@ -32,6 +32,11 @@ class TotalsCheck:
     implausible, since the guard allows for the meter's resolution and for phases that flow both ways.
     """
 
+    __slots__ = (
+        "_as_listed", "_faults", "_findings", "_integral", "_is_list", "_power", "_profile", "_totals", "doubt",
+        "groups", "keys",
+    )  # fmt: skip
+
     def __init__(
         self, profile: Profile, as_listed: Callable[[str], str], faults: FaultReporter, findings: Findings
     ) -> None:

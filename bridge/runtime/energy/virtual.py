@@ -121,8 +121,8 @@ class VirtualMeters(Service):
                     meter.publish(group)
 
     def on_sample(self, device: Device, sample: Sample) -> None:
-        if device.name in self._sums_with:
-            for meter in self._sums_with[device.name]:
+        if self._sums_with:
+            for meter in self._sums_with.get(device.name, ()):
                 meter.on_member_sample(device, sample)
 
     def on_availability(self, device: Device) -> None:

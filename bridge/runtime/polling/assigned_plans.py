@@ -1,9 +1,13 @@
 """Which groups of a meter are read through its assignable registers just now."""
 
+from collections.abc import Mapping
+
 from bridge.faults import FaultKind, FaultReporter
 from bridge.mapping import ReadPlan
 from bridge.mapping.assignable import AssignedPlan, Reassigned
 from bridge.model import BridgeError
+
+_NO_PLANS: Mapping[ReadPlan, AssignedPlan] = {}
 
 
 class AssignedPlans:
@@ -15,7 +19,7 @@ class AssignedPlans:
     __slots__ = ("_faults", "failures", "is_contested", "plans", "version")
 
     def __init__(self, faults: FaultReporter) -> None:
-        self.plans: dict[ReadPlan, AssignedPlan] = {}
+        self.plans: Mapping[ReadPlan, AssignedPlan] = _NO_PLANS
         """Stand-ins for the direct plans."""
         self.version = 0
         """Rises whenever the map in the meter may no longer be the one that was checked."""
@@ -24,7 +28,7 @@ class AssignedPlans:
         self._faults = faults
 
     def withdraw(self) -> None:
-        self.plans = {}
+        self.plans = _NO_PLANS
         self.version += 1
 
     def use(self, plans: dict[ReadPlan, AssignedPlan]) -> None:

@@ -73,6 +73,7 @@ def stored(folder):
 
 def tally_at(confirmed, confirms_early=True):
     tally = Tally(confirms_early=confirms_early)
+    tally.added = 1_000_000  # the tests make their own receipts
     tally.confirm_through(confirmed)
     return tally
 
