@@ -1,5 +1,6 @@
 """Puts a meter to the tests of a mapping's `identity` and `conditions`."""
 
+import math
 from fnmatch import fnmatchcase
 
 from bridge.devices.base import Adapter
@@ -67,6 +68,29 @@ class Examination:
         """What the meter has answered, in words. It leaves readings out, which mean nothing if the meter is another."""
         told = {key: value for key, value in self.values.items() if key.startswith("identity.")}
         return ", ".join(f"{key} is {ABSENT if value is None else repr(value)}" for key, value in told.items())
+
+
+def exclude_each_other(first: Test, second: Test) -> bool:
+    """Whether the two tests ask one point for numbers that cannot both hold."""
+    return not all(_may_overlap(first[key], second[key]) for key in first.keys() & second.keys())
+
+
+def _may_overlap(first: Expected | tuple[Expected, ...], second: Expected | tuple[Expected, ...]) -> bool:
+    if isinstance(first, tuple):
+        return any(_may_overlap(one, second) for one in first)
+    if isinstance(second, tuple):
+        return any(_may_overlap(first, one) for one in second)
+    return max(_lowest(first), _lowest(second)) <= min(_highest(first), _highest(second))
+
+
+def _lowest(expected: Expected) -> float:
+    limit = expected.low if isinstance(expected, ValueTest) else expected
+    return limit if isinstance(limit, int | float) else -math.inf
+
+
+def _highest(expected: Expected) -> float:
+    limit = expected.high if isinstance(expected, ValueTest) else expected
+    return limit if isinstance(limit, int | float) else math.inf
 
 
 def _is(value: Value, expected: Expected) -> bool:

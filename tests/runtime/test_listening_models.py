@@ -154,3 +154,22 @@ async def test_a_fronius_meter_on_a_load_gives_no_export(bus):
     async with bus.running(model="sunspec", known_setup={"model_address": FIRST, "maker": "Fronius"}):
         await bus.rounds(5, (FIRST, 60), (FIRST + 60, 16))
         assert numbers(bus, "active_power") == {500}
+
+
+@pytest.mark.parametrize(
+    ("known", "reads", "cause"),
+    [
+        ({"ct_ratio": 40, "pt_ratio": 1}, [], "ct_ratio is 40"),
+        ({"ct_ratio": 1, "pt_ratio": 2}, [], "pt_ratio is 2"),
+        ({}, [(6, 2)], "ct_ratio is 40"),
+    ],
+)
+def test_a_dtsu666_in_plain_units_gives_no_values_with_a_ratio(tmp_path, caplog, known, reads, cause):
+    async def test(bus):
+        connect(bus, Words().floats(0x2006, 224.5).floats(0x2012, 3000).put(6, "0028 000A"))
+        async with bus.running(model="dtsu666", known_setup=known | {"plain_units": True}):
+            await bus.rounds(5, (0x2006, 44), *reads)
+            assert numbers(bus, "active_power") == set()
+            assert cause in bus.faults()[FaultKind.WRONG_METER]
+
+    on_a_bus(test)(tmp_path, caplog)

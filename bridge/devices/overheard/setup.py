@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from bridge.config import DeviceConfig
 from bridge.devices.base import Adapter
-from bridge.devices.identity import Examination
+from bridge.devices.identity import Examination, exclude_each_other
 from bridge.devices.modbus import ModbusAdapter
 from bridge.devices.overheard.known import known_setup, raw_of, setting_name
 from bridge.devices.overheard.memory import Excerpt, Memory, MemoryLink, NotHeard
@@ -82,6 +82,8 @@ class SetupFinder(SetupRead):
         variant = await self._variant(examination)
         verdicts = {name: await self._holds(name, examination) for name in self._mapping.conditions}
         held = frozenset(name for name, verdict in verdicts.items() if verdict)
+        for name in sorted(held & self._known.conditions.keys()):
+            await self._require_variant_with(name, examination)
         open_conditions = {name: self._deciding(name, examination) for name in verdicts if verdicts[name] is None}
         context = await self._connect(held)
         missing = frozenset(map(setting_name, self._missing))
@@ -166,6 +168,27 @@ class SetupFinder(SetupRead):
                 f" that model{seen}. Run `meterbridge scan --listen`"
             )
         return next((variant for variant, verdict in zip(variants, verdicts, strict=True) if verdict), None)
+
+    async def _require_variant_with(self, condition: str, examination: Examination) -> None:
+        """Raises WrongModel if what is known rules out every variant for which the condition can hold.
+
+        A condition in `known_setup` stands for values that nobody asks for, and these would have chosen the variant.
+        """
+        tests = self._mapping.conditions.get(condition, ({},))
+        misfits = []
+        for variant in self._mapping.identity:
+            if all(exclude_each_other(test, variant.when) for test in tests):
+                continue
+            failed = [key for key, one in variant.when.items() if await self._passes({key: one}, examination) is False]
+            if not failed:
+                return
+            misfits += failed
+        if misfits:
+            seen = ", ".join(f"{setting_name(key)} is {examination.values[key]!r}" for key in dict.fromkeys(misfits))
+            raise WrongModel(
+                f"the model {self.adapter.config.model} cannot be read with `{condition}: true` while {seen}."
+                " Compare `known_setup` with the meter"
+            )
 
     async def _holds(self, condition: str, examination: Examination) -> bool | None:
         verdicts = [await self._passes(test, examination) for test in self._mapping.conditions[condition]]
