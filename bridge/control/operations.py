@@ -125,12 +125,8 @@ class Operations:
             yield {"group": group.name, **state.as_json(), "time": state.time, "problem": problem}
 
     async def _doubts(self, device: Device) -> Items:
-        poller = self._site.equipment.pollers[device.name]
-        if device.doubts and poller.line.wire.is_muted:  # the meter cannot be asked in the other ways
-            doubts = [doubt.as_json() for doubt in device.doubts.doubts]
-        else:
-            with _naming(device):
-                doubts = await poller.compare_readings()
+        with _naming(device):
+            doubts = await self._site.equipment.pollers[device.name].compare_readings()
         for doubt in doubts:
             yield doubt
 

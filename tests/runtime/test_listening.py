@@ -634,3 +634,4 @@ async def test_a_command_is_told_the_doubts_that_overheard_values_raise(bus):
         await bus.rounds(6, (20, 2))
         (doubt,) = [doubt async for doubt in Operations(site)._doubts(site.device("m"))]
         assert "`order: CDAB`" in doubt["message"]
+        assert await site.equipment.pollers["m"].compare_readings() == [doubt]

@@ -132,13 +132,14 @@ class Poller:
     async def compare_readings(self) -> list[dict[str, Any]]:
         """The open doubts of the device's list, each with what the meter reads now under each alternative.
 
-        It shares the line with the polls. Raises LinkDown if the meter is offline.
+        It shares the line with the polls. Raises LinkDown if the meter is offline. While the bridge only listens, the
+        doubts come without readings.
         """
         device = self.device
         adapter = self.adapter
         if device.doubts is None:
             return []
-        if not isinstance(adapter, PlainAdapter):
+        if self.line.wire.is_muted or not isinstance(adapter, PlainAdapter):
             return [doubt.as_json() for doubt in device.doubts.doubts]
 
         async def read(span: Span) -> bytes | None:
