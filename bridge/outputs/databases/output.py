@@ -107,6 +107,7 @@ class DatabaseOutput(Output):
         group = sample.group.name
         if group not in delivery.groups:
             return
+        # Not `period_now`: that is the longest wait for an overheard sample, and most come sooner.
         if delivery.thinning and not delivery.thinning.keeps(device.name, sample, device.periods.get(group)):
             return
         if entry := self._encoder.reading(device, sample):
