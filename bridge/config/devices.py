@@ -172,6 +172,14 @@ class DeviceConfig(Section):
             return str(beside_file(Path(model.replace("\\", "/")), info))
         return model.lower().replace("_", "-")
 
+    @field_validator("sunspec_meter", mode="before")
+    @classmethod
+    def _position_or_serial_number(cls, choice: object) -> object:
+        """The site file delivers a number as text too, which would pass for a serial number."""
+        if re.fullmatch(r"\+?0*|-[0-9]+", str(choice).strip()):
+            raise SettingError("expected the meter's position from 1, or its serial number")
+        return choice
+
     @field_validator("poll", mode="before")
     @classmethod
     def _lower_case_groups(cls, poll: object) -> object:

@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from bridge.config import load_config
 from bridge.devices.findings import Findings
 from bridge.devices.sunspec_sign import PowerSign, Totals
 from bridge.faults import FaultRegister
@@ -144,3 +145,11 @@ def test_the_sign_follows_the_total_that_advances(steps, expected):
     group = load_mapping("sunspec").model.groups["live"]
     values, _ = sign.screen(group, (tuple(-500.0 if name == "active_power" else None for name in group.names), {}))
     assert values[group.names.index("active_power")] == expected
+
+
+@pytest.mark.parametrize("choice", ["0", "-1", "00", "' '"])
+def test_a_choice_that_is_neither_a_position_nor_a_serial_number_is_refused(tmp_path, choice):
+    device = f"{{name: m, model: sunspec, sunspec_meter: {choice}}}"
+    (tmp_path / "site.yaml").write_text(f"lines: [{{protocol: modbus-tcp, host: 127.0.0.1, devices: [{device}]}}]")
+    with pytest.raises(ConfigError, match=r"sunspec_meter.*position from 1"):
+        load_config(tmp_path / "site.yaml")
