@@ -6,8 +6,9 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from bridge.backup.manifest import MANIFEST, SITE_FOLDER, Manifest, Origin, this_release
@@ -60,22 +61,41 @@ def _manifest_of(archive: zipfile.ZipFile, backup: Path) -> Manifest:
     return manifest
 
 
-def _top_names(manifest: Manifest) -> list[str]:
-    """The site file comes last: without it, no bridge starts on a folder that is only half restored."""
-    names = {name.partition("/")[0] for name in manifest.files}
-    return sorted(names, key=lambda name: name == manifest.site_file)
-
-
 def _require_place(manifest: Manifest, folder: Path) -> None:
     if os.path.lexists(folder) and not folder.is_dir():
         raise ConfigError(f"{folder} is not a folder")
-    for name in _top_names(manifest):
-        if os.path.lexists(folder / name) and not _is_empty_folder(folder / name):
+    for name in _top_names(manifest.files):
+        if os.path.lexists(folder / name) and (name in manifest.files or not _is_empty_folder(folder / name)):
             raise ConfigError(f"{folder / name} exists, and restore overwrites nothing. Give a new or empty folder")
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    needed = sum(file.size for file in manifest.files.values())
-    if needed > shutil.disk_usage(nearest).free:
-        raise BridgeError(f"{folder} needs {needed // 10**6 + 1} MB of free space. Nothing was restored")
+    needed_by_device: Counter[int] = Counter()
+    for target, files in _targets(manifest, folder).items():
+        nearest = next(path for path in (target.absolute(), *target.absolute().parents) if path.exists())
+        device = nearest.stat().st_dev
+        needed_by_device[device] += sum(manifest.files[name].size for name in files.values())
+        needed = needed_by_device[device]
+        if needed > shutil.disk_usage(nearest).free:
+            raise BridgeError(f"{target} needs {needed // 10**6 + 1} MB of free space. Nothing was restored")
+
+
+def _top_names(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name.partition("/")[0] for name in names))
+
+
+def _targets(manifest: Manifest, folder: Path) -> dict[Path, dict[str, str]]:
+    """The folders to fill. Each has its files by their path in it, with their names in the backup.
+
+    An empty folder is filled where it stands, since it may be a mount, which nothing can be renamed onto or into.
+    The site file comes last: without it, no bridge starts on a folder that is only half restored.
+    """
+    targets = {folder / name: dict[str, str]() for name in _top_names(manifest.files) if (folder / name).is_dir()}
+    targets[folder] = {}
+    for name in sorted(manifest.files, key=lambda name: name == manifest.site_file):
+        top, _, rest = name.partition("/")
+        if folder / top in targets:
+            targets[folder / top][rest] = name
+        else:
+            targets[folder][name] = name
+    return targets
 
 
 def _is_empty_folder(path: Path) -> bool:
@@ -98,20 +118,27 @@ def _check_files(archive: zipfile.ZipFile, manifest: Manifest) -> None:
 
 def _unpack(archive: zipfile.ZipFile, manifest: Manifest, folder: Path) -> None:
     make_private_folder(folder)
-    with tempfile.TemporaryDirectory(prefix=".restore-", dir=folder) as workshop_name:
-        workshop = Path(workshop_name)
-        make_private(workshop)
-        for name in manifest.files:
-            path = workshop / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with archive.open(f"{SITE_FOLDER}/{name}") as member, path.open("xb") as file:
-                shutil.copyfileobj(member, file)
-                file.flush()
-                os.fsync(file.fileno())
-        for path in workshop.rglob("*"):
-            make_private(path)
-            give_to_owner_of(folder, path)
-        for name in _top_names(manifest):
-            if _is_empty_folder(folder / name):
-                (folder / name).rmdir()
-            (workshop / name).rename(folder / name)
+    with ExitStack() as workshops, ExitStack() as undoing:
+        places: dict[Path, Path] = {}
+        for target, files in _targets(manifest, folder).items():
+            workshop = Path(workshops.enter_context(tempfile.TemporaryDirectory(prefix=".restore-", dir=target)))
+            _fill(workshop, archive, files)
+            places |= {workshop / name: target / name for name in _top_names(files)}
+        for unpacked, place in places.items():
+            unpacked.rename(place)
+            undoing.callback(place.rename, unpacked)
+        undoing.pop_all()
+
+
+def _fill(workshop: Path, archive: zipfile.ZipFile, files: dict[str, str]) -> None:
+    make_private(workshop)
+    for inner_path, name in files.items():
+        path = workshop / inner_path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with archive.open(f"{SITE_FOLDER}/{name}") as member, path.open("xb") as file:
+            shutil.copyfileobj(member, file)
+            file.flush()
+            os.fsync(file.fileno())
+    for path in workshop.rglob("*"):
+        make_private(path)
+        give_to_owner_of(workshop.parent, path)

@@ -1,12 +1,14 @@
 """A backup gives the whole site back, elsewhere, and a bad one writes nothing."""
 
 import asyncio
+import errno
 import json
 import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -288,3 +290,54 @@ def test_no_break_spaces_stay_in_texts_and_hide_no_time_zone(tmp_path, monkeypat
     restore_backup(tmp_path / "b", tmp_path / "new")
     text = (tmp_path / "new" / "meterbridge.yaml").read_bytes().decode()
     assert ("Hall\xa02" in text, "timezone: Europe/Rome" in text) == (True, True)
+
+
+@pytest.fixture
+def mounted(tmp_path, monkeypatch):
+    """An empty `new/data` that acts as a file system of its own: it cannot be removed, and no rename leads into it."""
+    mount = tmp_path / "new" / "data"
+    mount.mkdir(parents=True)
+    rename = Path.rename
+    rmdir = Path.rmdir
+
+    def rename_within(source, target):
+        if source.is_relative_to(mount) != target.is_relative_to(mount):
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        return rename(source, target)
+
+    def remove_unless_mounted(path):
+        if path == mount:
+            raise OSError(errno.EBUSY, "Device or resource busy")
+        rmdir(path)
+
+    monkeypatch.setattr(Path, "rename", rename_within)
+    monkeypatch.setattr(Path, "rmdir", remove_unless_mounted)
+    return mount
+
+
+def test_a_data_folder_that_is_mounted_is_filled(tmp_path, backup, mounted):
+    restore_backup(backup, mounted.parent)
+    restore_backup(backup, tmp_path / "plain")
+    assert tree(mounted.parent) == tree(tmp_path / "plain")
+    assert not list(mounted.parent.rglob(".restore-*"))
+
+
+def test_the_free_space_of_a_mounted_folder_counts(backup, mounted, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0 if path == mounted else 10**9))
+    with pytest.raises(BridgeError, match="data needs 1 MB"):
+        restore_backup(backup, mounted.parent)
+
+
+def test_a_restore_that_fails_at_its_last_step_leaves_nothing(tmp_path, backup, monkeypatch):
+    rename = Path.rename
+
+    def rename_all_but_the_site_file(source, target):
+        if target.name == "meterbridge.yaml":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", rename_all_but_the_site_file)
+    (tmp_path / "new" / "data").mkdir(parents=True)
+    with pytest.raises(BridgeError, match="No space left"):
+        restore_backup(backup, tmp_path / "new")
+    assert list((tmp_path / "new").rglob("*")) == [tmp_path / "new" / "data"]
