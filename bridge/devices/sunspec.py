@@ -5,10 +5,10 @@ from contextlib import aclosing, suppress
 from dataclasses import replace
 
 from bridge.devices.modbus import PlainAdapter
-from bridge.devices.sunspec_chain import LAST_ADDRESS, ChainedMeter, meters_of_chain
+from bridge.devices.sunspec_chain import ChainedMeter, meters_of_chain
 from bridge.devices.sunspec_floats import sends_low_word_first, with_swapped_words
 from bridge.devices.sunspec_sign import UNKNOWN_SIGN, PowerSign, Totals
-from bridge.mapping import Context, Mapping, Span, read_plan
+from bridge.mapping import LAST_ADDRESS, Context, Mapping, Span, read_plan
 from bridge.model import MeterError, NoResponse, Refused, WrongModel
 
 _HEADER = 2

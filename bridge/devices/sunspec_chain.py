@@ -4,12 +4,12 @@ import struct
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from typing import NamedTuple
 
+from bridge.mapping import LAST_ADDRESS
 from bridge.model import Refused, WrongModel
 
 Reader = Callable[[int, int], Awaitable[bytes]]
 """Takes an address and a count of holding registers."""
 
-LAST_ADDRESS = 0xFFFF
 _BASES = (40_000, 0, 50_000)
 _MARK = b"SunS"
 _COMMON = 1

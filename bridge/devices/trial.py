@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
-from bridge.mapping import Context, Field, Mapping, Span
+from bridge.mapping import LAST_ADDRESS, Context, Field, Mapping, Span
 from bridge.mapping.decoding import compile_decode, limit_of, scale_of
 from bridge.mapping.doubts import ORDERS, Alternative, Rereading
 from bridge.mapping.planner import FEWEST_REQUESTS, plan_requests
@@ -20,7 +20,6 @@ _FIRST_WITNESSES = 12
 _UNWANTED_WITNESSES = 3
 _POINTS_TRIED = 6
 _TABLES = ("holding", "input")
-_LAST_ADDRESS = 0xFFFF
 _USUAL = {"V": (0.5, 8e5), "A": (1e-4, 1e5), "Hz": (15, 450), "%": (1e-3, 1e3), "°C": (1e-2, 2e3), None: (1e-3, 1e10)}
 _LARGEST_FLOAT32 = 3.4e38
 _TELLING_UNITS = ("V", "Hz")
@@ -111,7 +110,7 @@ def reread(mapping: Mapping, field: Field, rereading: Rereading) -> Field | None
         for slot in field.slots
     )
     cells = {cell for slot in slots for cell in range(slot.address, slot.end)}
-    if min(cells) < 0 or max(cells) > _LAST_ADDRESS or any(address in cells for _, address in mapping.unread):
+    if min(cells) < 0 or max(cells) > LAST_ADDRESS or any(address in cells for _, address in mapping.unread):
         return None
     if any(first <= cell <= last for first, last in mapping.private.get(space.name, ()) for cell in cells):
         return None

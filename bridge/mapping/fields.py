@@ -13,6 +13,9 @@ from bridge.mapping.formats import Format, byte_positions
 from bridge.mapping.spec import Order, Test, Variant
 from bridge.model import Model, Point, Quality
 
+LAST_ADDRESS = 0xFFFF
+"""Of a Modbus table."""
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Space:

@@ -359,3 +359,10 @@ async def test_a_marker_is_no_total(plant, word, raw, unit):
     meter = Registers().put(0, f"{len(raw) // 2}s", bytes.fromhex(raw))
     await add_listed(plant, meter, f"name,address,type,unit\nImport,0,{word},{unit}\n")
     assert (await (await plant.start(passive=True)).read("m", "live")).values == (None,)
+
+
+async def test_a_sign_does_not_hide_that_a_list_lacks_its_scales(plant):
+    content = "name,address,type,unit\nHertz,0,u16,Hz\nAmps,1,i16,A\n"
+    await add_listed(plant, Registers().put(0, ">2h", 5001, 123), content, multiply={"live.amps": -1})
+    site = await plant.start(passive=True)
+    assert (await site.read("m", "live")).quality.get("amps") is Quality.IN_DOUBT

@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from bridge.config import DeviceConfig
 from bridge.devices.base import Adapter
 from bridge.devices.identity import ABSENT
-from bridge.mapping import Context, Field, Mapping, Raw
+from bridge.mapping import LAST_ADDRESS, Context, Field, Mapping, Raw
 from bridge.mapping.decoding import codec_of
 from bridge.mapping.encoding import encode
 from bridge.model import BridgeError, ConfigError, Flaw, InvalidValue, UnknownName
 from bridge.model.values import coerce, from_text
 
 _GROUPS = ("setup", "options", "identity")
-_ADDRESSES = range(0x10000)
 
 
 class BadSetting(ConfigError):
@@ -99,6 +98,6 @@ def _truth(name: str, value: object) -> bool:
 
 def _address(name: str, value: object) -> int:
     digits = str(value)
-    if not (digits.isdecimal() and len(digits) < 10 and int(digits) in _ADDRESSES):
-        raise BadSetting(name, f"{name} takes a register's address, from 0 to 65535")
+    if not (digits.isdecimal() and len(digits) < 10 and int(digits) <= LAST_ADDRESS):
+        raise BadSetting(name, f"{name} takes a register's address, from 0 to {LAST_ADDRESS}")
     return int(digits)

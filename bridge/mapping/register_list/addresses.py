@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
+from bridge.mapping.fields import LAST_ADDRESS
 from bridge.mapping.options import Options
 from bridge.mapping.register_list.headings import HEX_ADDRESS
 from bridge.mapping.register_list.rows import NOTHING, Row
 from bridge.mapping.register_list.sheets import Number
 from bridge.mapping.register_list.words import table_of, table_of_function
 
-LAST_ADDRESS = 0xFFFF
 BIT_TABLES = ("coil", "discrete")
 
 _DECIMAL = re.compile(r"([0-9]{1,10})(?:[.,]([0-9]{1,2}))?")

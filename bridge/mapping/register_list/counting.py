@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bridge.mapping.doubts import Alternative
+from bridge.mapping.fields import LAST_ADDRESS
 from bridge.mapping.options import Options
 from bridge.mapping.register_list.addresses import (
-    LAST_ADDRESS,
     decimal_number,
     is_hex_column,
     is_register_reference,
 )
 from bridge.mapping.register_list.headings import HEX_ADDRESS, plain, without_remark
-from bridge.mapping.register_list.row_doubts import RowDoubt, column_holds
+from bridge.mapping.register_list.row_doubts import RowDoubt
 from bridge.mapping.register_list.rows import Row
 from bridge.mapping.register_list.words import data_type
 
@@ -57,7 +57,7 @@ class Counting:
         if header.is_stated("address") or is_hex_column(self._rows[0]) or self.options.addressing == "modicon":
             return
         position = header.columns["address"]
-        as_hex = column_holds(header, position, HEX_ADDRESS, "the addresses are hex")
+        as_hex = header.holds(position, HEX_ADDRESS, "the addresses are hex")
         unmarked = [] if not self._may_be_hex() else [row for row in self._rows if _differs_in_hex(row["address"])]
         if not unmarked:
             return
@@ -67,7 +67,7 @@ class Counting:
             self.doubts.append(RowDoubt(problem, unmarked, [as_hex], "If only that address is wrong, correct it"))
         elif not _carries_in_decimal(self._rows):
             problem = f"the column {self._title} has four digits with zeros in front, as hex addresses often have"
-            as_decimal = column_holds(header, position, "address", "they are decimal")
+            as_decimal = header.holds(position, "address", "they are decimal")
             self.doubts.append(RowDoubt(problem, unmarked, [as_hex, as_decimal]))
 
     def _may_be_hex(self) -> bool:

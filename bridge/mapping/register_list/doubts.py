@@ -10,7 +10,7 @@ from bridge.mapping.register_list.header import Header
 from bridge.mapping.register_list.headings import IGNORE, plain, without_remark
 from bridge.mapping.register_list.numbers import as_number
 from bridge.mapping.register_list.registers import POWERS
-from bridge.mapping.register_list.row_doubts import RowDoubt, column_holds
+from bridge.mapping.register_list.row_doubts import RowDoubt
 from bridge.mapping.register_list.rows import NOTHING, Row
 from bridge.mapping.register_list.words import KINDS, data_type, table_of_function
 
@@ -81,9 +81,9 @@ def powers_doubt(rows: Sequence[Row]) -> RowDoubt | None:
         if multiplies or (1 in numbers and all(unit in _MAY_BE_NEGATED for unit in negated)):
             return None
     position = header.columns["scale"]
-    alternatives = [column_holds(header, position, "power_of_ten", "-2 stands for 0.01, and 0 for 1")]
+    alternatives = [header.holds(position, "power_of_ten", "-2 stands for 0.01, and 0 for 1")]
     if 0 not in numbers:
-        alternatives.append(column_holds(header, position, "scale", "it multiplies"))
+        alternatives.append(header.holds(position, "scale", "it multiplies"))
     problem = f"the column {header.titles[position]} has only small whole numbers, which may be powers of ten"
     remedy = "If it multiplies, and 0 means no scale, leave those cells empty" if 0 in numbers else ""
     return RowDoubt(problem, filled, alternatives, remedy)
@@ -96,8 +96,8 @@ def column_doubts(rows: Sequence[Row]) -> Iterator[RowDoubt]:
         problem = f"the column {header.titles[position]} may multiply, but with such numbers some makers divide"
         touched = [row for row in rows if as_number(row["scale"]) not in (None, 0, 1)]
         alternatives = [
-            column_holds(header, position, "divisor", "it divides"),
-            column_holds(header, position, "scale", "it multiplies"),
+            header.holds(position, "divisor", "it divides"),
+            header.holds(position, "scale", "it multiplies"),
         ]
         yield RowDoubt(problem, touched, alternatives)
     overruled = [position for meaning in ("scale", "divisor") for position in header.candidates.get(meaning, ())]
@@ -120,7 +120,7 @@ def _factor_doubt(rows: Sequence[Row], position: int) -> RowDoubt:
         contents["scale_register"] = "it names rows that hold a power of ten"
     remedy = "" if contents else "If it has one, put that into the columns scale and offset"
     contents[IGNORE] = "it has no effect on the values"
-    alternatives = [column_holds(header, position, content, meaning) for content, meaning in contents.items()]
+    alternatives = [header.holds(position, content, meaning) for content, meaning in contents.items()]
     telling = {cell for cell in cells if _is_telling(cell) or (may_be_powers and as_number(cell) == 1)}
     problem = f"the column {header.titles[position]} is ignored, but looks like a factor"
     return RowDoubt(problem, [row for row in rows if row.at(position) in telling], alternatives, remedy)

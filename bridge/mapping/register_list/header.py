@@ -87,14 +87,13 @@ class Header:
         others = {key: found for key, found in self.candidates.items() if found[0] != position}
         return replace(self, candidates=others | {meaning: [position]}, stated={**self.stated, position: meaning})
 
+    def holds(self, position: int, content: str, meaning: str) -> Alternative:
+        """The alternative that a column holds `content`, which is a word for the device's `columns`."""
+        return Alternative(meaning, {"columns": dict(self.given) | {self.titles[position]: content}})
+
     def may_hold(self, position: int, *contents: str) -> list[Alternative]:
-        """The alternatives that a column holds one of these, which are words for the device's `columns`."""
-        given = dict(self.given)
-        title = self.titles[position]
-        return [
-            Alternative(_IN_WORDS.get(content, f"it holds the {content}"), {"columns": given | {title: content}})
-            for content in contents
-        ]
+        """The alternatives that a column holds one of these, each in its usual words."""
+        return [self.holds(position, one, _IN_WORDS.get(one, f"it holds the {one}")) for one in contents]
 
 
 @dataclass(frozen=True, slots=True)

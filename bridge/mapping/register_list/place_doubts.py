@@ -10,7 +10,7 @@ from bridge.mapping.register_list.addresses import BIT_TABLES, decimal_number, i
 from bridge.mapping.register_list.header import Header
 from bridge.mapping.register_list.headings import HEX_ADDRESS, IGNORE, plain
 from bridge.mapping.register_list.registers import Register
-from bridge.mapping.register_list.row_doubts import RowDoubt, column_holds
+from bridge.mapping.register_list.row_doubts import RowDoubt
 from bridge.mapping.register_list.rows import NOTHING, Row, RowError
 from bridge.mapping.register_list.tables import table_named, tables_named
 from bridge.mapping.register_list.words import is_table_word, table_of_function
@@ -103,10 +103,10 @@ def _table_in_column(registers: Sequence[Register], position: int) -> Iterator[R
     touched = [one for one in registers if tables.get(one.row.at(position)) not in (None, "holding")]
     if not touched:
         return
-    alternatives = [column_holds(header, position, IGNORE, "all are holding registers")]
+    alternatives = [header.holds(position, IGNORE, "all are holding registers")]
     fits = all(_can_lie_in(one, tables[one.row.at(position)] or "") for one in touched)
     if fits and None not in tables.values():
-        alternatives.insert(0, column_holds(header, position, "function" if by_function else "table", "it does"))
+        alternatives.insert(0, header.holds(position, "function" if by_function else "table", "it does"))
     problem = f"the column {header.titles[position]} is ignored, but may name the table"
     remedy = "" if len(alternatives) > 1 else "If not, add a column table"
     yield RowDoubt(problem, [one.row for one in touched], alternatives, remedy)
@@ -121,8 +121,8 @@ def _unit_ids(rows: Sequence[Row], position: int) -> Iterator[RowDoubt]:
     cells = {row.at(position) for row in rows}
     if len({int(cell) for cell in cells if re.fullmatch("[0-9]{1,3}", cell)}) > 1:
         alternatives = [
-            column_holds(header, position, UNIT_ID, "only the rows with the device's `address` are its own"),
-            column_holds(header, position, IGNORE, "all rows are"),
+            header.holds(position, UNIT_ID, "only the rows with the device's `address` are its own"),
+            header.holds(position, IGNORE, "all rows are"),
         ]
         yield RowDoubt(f"the column {header.titles[position]} names several meters", rows, alternatives)
 
@@ -140,7 +140,7 @@ def _other_address(registers: Sequence[Register], position: int, takes_default: 
             f"the column {title} is ignored, but gives other addresses than the column {first.title('address')}, "
             f"such as {first.at(position)} for {first['address']} in row {first.number}"
         )
-        alternatives = [column_holds(header, position, IGNORE, f"{first.title('address')} is right")]
+        alternatives = [header.holds(position, IGNORE, f"{first.title('address')} is right")]
         if len(filled) == len(registers):
             alternatives.append(_as_address(filled, position))
         yield RowDoubt(problem, [one.row for one in differing], alternatives)

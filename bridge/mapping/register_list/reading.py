@@ -20,7 +20,7 @@ from bridge.mapping.register_list.place_doubts import place_doubts
 from bridge.mapping.register_list.registers import Register, read_register
 from bridge.mapping.register_list.remarks import remark_doubts
 from bridge.mapping.register_list.rereadings import rereadings
-from bridge.mapping.register_list.row_doubts import RowDoubt, column_holds
+from bridge.mapping.register_list.row_doubts import RowDoubt
 from bridge.mapping.register_list.rows import (
     NOTHING,
     NUMBER_OF,
@@ -219,7 +219,7 @@ class ListReading:
     def _cell_doubts(self) -> Iterator[RowDoubt]:
         for position in dict.fromkeys(error.position or 0 for error in self._passed_over):
             errors = [error for error in self._passed_over if error.position == position]
-            ignored = column_holds(self._header, position, IGNORE, "the column has no effect on the values")
+            ignored = self._header.holds(position, IGNORE, "the column has no effect on the values")
             problem = ". ".join(by_cause(errors))
             yield RowDoubt(problem, [error.row for error in errors], [ignored], "If it has one, correct the cell")
 
@@ -232,7 +232,8 @@ class ListReading:
         for position in header.unknown:
             if header.titles[position] in in_doubt:
                 header = header.taking(position, IGNORE)
-        return remark_doubts(wanted, {*self._multiplied, *self.exponents}, header, self._options)
+        scaled = {key for key, factor in self._multiplied.items() if abs(factor) != 1}  # a sign settles no scale
+        return remark_doubts(wanted, {*scaled, *self.exponents}, header, self._options)
 
     def _collect_doubts(self, marked: list[Row]) -> None:
         """All rows are evidence, but a doubt counts only if it touches a point that is wanted."""

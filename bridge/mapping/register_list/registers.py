@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 
+from bridge.mapping.fields import LAST_ADDRESS
 from bridge.mapping.formats import NOT_A_NUMBER
 from bridge.mapping.options import Options
-from bridge.mapping.register_list.addresses import BIT_TABLES, LAST_ADDRESS, RowAddress, address_of
+from bridge.mapping.register_list.addresses import BIT_TABLES, RowAddress, address_of
 from bridge.mapping.register_list.headings import plain
 from bridge.mapping.register_list.numbers import as_number, factor, number
 from bridge.mapping.register_list.rows import NOTHING, Row

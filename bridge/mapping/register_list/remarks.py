@@ -11,7 +11,7 @@ from bridge.mapping.register_list.headings import IGNORE, plain
 from bridge.mapping.register_list.naming import Key
 from bridge.mapping.register_list.numbers import as_number
 from bridge.mapping.register_list.registers import FIXED_POINT, POWERS, Register
-from bridge.mapping.register_list.row_doubts import RowDoubt, column_holds
+from bridge.mapping.register_list.row_doubts import RowDoubt
 from bridge.mapping.register_list.rows import NOTHING
 
 Registers = Mapping[Key, Register]
@@ -53,7 +53,7 @@ def remark_doubts(wanted: Registers, scaled: Collection[Key], header: Header, op
     numbers = {key: one for key, one in wanted.items() if one.is_number}
     unscaled = {key: one for key, one in numbers.items() if key not in scaled and _is_unscaled(one)}
     for position in _columns_of_words(header):
-        yield from _factors(unscaled, header, position)
+        yield from _factors(unscaled, header, position, options)
         yield from _bcd(numbers, header, position)
     for position in header.unknown:
         yield from _places(unscaled, header, position)
@@ -74,7 +74,7 @@ def _columns_of_words(header: Header) -> list[int]:
 
 def _only_words(header: Header, position: int, meaning: str) -> Alternative:
     content = next((word for key, word in _WORDS_FOR.items() if header.columns.get(key) == position), IGNORE)
-    return column_holds(header, position, content, meaning)
+    return header.holds(position, content, meaning)
 
 
 def _says(register: Register, position: int) -> str:
@@ -82,13 +82,15 @@ def _says(register: Register, position: int) -> str:
     return f"row {row.number} says {row.at(position)[:_QUOTED]!r} in the column {row.header.titles[position]}"
 
 
-def _factors(unscaled: Registers, header: Header, position: int) -> Iterator[RowDoubt]:
+def _factors(unscaled: Registers, header: Header, position: int, options: Options) -> Iterator[RowDoubt]:
     factors = {key: factor for key, one in unscaled.items() if (factor := _factor_in(one.row.at(position)))}
     if not factors:
         return
 
     def multiplying(meaning: str, by_key: Mapping[Key, Fraction]) -> Alternative:
-        return Alternative(meaning, {"multiply": {".".join(key): float(factor) for key, factor in by_key.items()}})
+        by_point = {".".join(key): float(factor) for key, factor in by_key.items()}
+        with_sign = {point: factor * options.factor_of(point) for point, factor in by_point.items()}
+        return Alternative(meaning, {"multiply": with_sign})
 
     smaller = {key: min(factor, 1 / factor) for key, factor in factors.items()}
     alternatives = [multiplying("the values are smaller than the meter's numbers", smaller)]
@@ -107,7 +109,7 @@ def _factor_in(text: str) -> Fraction | None:
 def _places(unscaled: Registers, header: Header, position: int) -> Iterator[RowDoubt]:
     whole = [one for one in unscaled.values() if "int" in one.format]
     touched = [one for one in whole if FIXED_POINT.get(one.row.at(position))]
-    alternatives = [column_holds(header, position, "decimal_places", "FIX2 stands for 0.01")]
+    alternatives = [header.holds(position, "decimal_places", "FIX2 stands for 0.01")]
     if not touched and _PLACES_TITLE.fullmatch(plain(header.titles[position])):
         touched = [one for one in whole if (places := as_number(one.row.at(position))) and places in POWERS]
         alternatives = header.may_hold(position, "decimal_places", "power_of_ten")

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bridge.mapping.doubts import Alternative
-from bridge.mapping.register_list.header import Header
 from bridge.mapping.register_list.rows import Row
 
 
@@ -16,8 +15,3 @@ class RowDoubt:
     rows: Sequence[Row]
     alternatives: Sequence[Alternative]
     remedy: str = ""
-
-
-def column_holds(header: Header, position: int, content: str, meaning: str) -> Alternative:
-    """The alternative that a column holds `content`, which is a word for the device's `columns`."""
-    return Alternative(meaning, {"columns": {header.titles[position]: content}})

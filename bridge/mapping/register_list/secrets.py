@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
+from bridge.mapping.fields import LAST_ADDRESS
 from bridge.mapping.options import Options
-from bridge.mapping.register_list.addresses import BIT_TABLES, LAST_ADDRESS, address_of
+from bridge.mapping.register_list.addresses import BIT_TABLES, address_of
 from bridge.mapping.register_list.headings import plain
 from bridge.mapping.register_list.naming import snake_case
 from bridge.mapping.register_list.registers import Register, registers_in

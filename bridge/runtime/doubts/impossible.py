@@ -107,7 +107,7 @@ class ImpossibleValues:
         whole = [field for field in profile.mapping.all_fields() if field.point.unit and not field.slot.format.is_float]
         basic = [field for field in whole if field.point.unit in ("V", "A", "Hz")]
         has_frequency = any(field.point.unit == "Hz" and field.point.key in self._impossible for field in basic)
-        if not has_frequency or len(basic) == 1 or any(field.scale != 1 or field.exponent for field in basic):
+        if not has_frequency or len(basic) == 1 or any(field.scale not in (1, -1) or field.exponent for field in basic):
             return []
         return [field.point.key for field in whole if field.point.key in profile.offered.points]
 

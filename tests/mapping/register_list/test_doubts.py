@@ -259,3 +259,13 @@ def test_a_row_whose_unit_id_is_no_number_is_not_left_out_silently(pasted):
     assert len(pasted(content).doubts) == 1
     with pytest.raises(ConfigError, match=r"row 3.*'0x01' is not a meter's address"):
         pasted(content, "columns: {Slave: unit_id}", "address: 1")
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_sign_under_multiply_settles_no_scale_and_the_advice_keeps_it(pasted, sign):
+    content = "name,address,type,unit,description\na,5,i16,W,0.1 W\n"
+    turned = f"multiply: {{live.*: {sign}}}"
+    (doubt,) = pasted(content, turned).doubts
+    settled = [pasted(content, turned, *setting_lines(one.settings)) for one in doubt.alternatives]
+    assert [understood(mapping, "a")["scale"] for mapping in settled] == [sign * 0.1, sign]
+    assert not any(mapping.doubts for mapping in settled)
