@@ -68,7 +68,9 @@ class HiddenText:
         nodes = [node for node in layout.root.walk() if node.kind is NodeKind.SCALAR and node.data in self._secrets]
         secrets = {Span(node.content_start, node.end): self._secrets[node.data] for node in nodes}
         sought = sought_texts(secret.value for secret in secrets.values())
-        comments = {span: self._revealed_comment(layout.text, span, sought) for span in layout.comments}
+        replaced = {span for node in nodes for span in layout.comments_in(node)}
+        kept = [span for span in layout.comments if span not in replaced]
+        comments = {span: self._revealed_comment(layout.text, span, sought) for span in kept}
         as_spelled = spliced(layout.text, comments | {span: secret.spelling for span, secret in secrets.items()})
         if not secrets or _data_of(as_spelled) == self._revealed_data(layout.data):
             return as_spelled
@@ -116,7 +118,8 @@ class HiddenText:
 def without_new_secrets(layout: Layout, source: str) -> Layout:
     """An edited hidden text, with what was typed into it hidden too."""
     typed = [node for node in _secret_nodes(layout, source) if not STAND_IN.fullmatch(str(node.data))]
-    hidden = {Span(node.content_start, node.end): NEW_SECRET for node in typed}
+    layout = _with_replaced(layout, {Span(node.content_start, node.end): NEW_SECRET for node in typed})
+    hidden = {}
     for span in layout.comments:
         if speaks_of_a_secret(layout.text[span.start : span.end]):
             hidden[span] = f"# {NEW_SECRET}"

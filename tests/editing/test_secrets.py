@@ -179,6 +179,26 @@ def test_other_comments_are_shown_and_tell_nothing_of_a_short_secret(stored, com
     assert hidden_text(stored(f"# {comment}\n{SITE}")).layout.text.startswith(f"# {comment}\n")
 
 
+@pytest.mark.parametrize("header", [">-", "|2-", "&name !!str >-"])
+def test_a_comment_on_the_header_of_a_block_value_is_a_comment(stored, header):
+    site = stored(f"mqtt:\n  host: 127.0.0.4\n  username: {header} # password s3cr3t\n    a # token b\n")
+    text = hidden_text(site).layout.text
+    assert is_clean(text)
+    assert "a # token b" in text
+    assert draft_of(site, text).content == site.content
+    draft = draft_of(site, [Set(("mqtt", "username"), "other")])
+    assert b"other # password s3cr3t\n" in draft.content
+    assert is_clean(draft.diff(), draft.differences)
+
+
+def test_a_secret_may_be_typed_as_a_block_value_with_a_comment(site):
+    kept = draft_of(site, retyped(site, MQTT_PASSWORD, f">- # ours\n    {MQTT_PASSWORD}"))
+    assert kept.config.mqtt.password.get_secret_value() == "s3cr3t,mqtt"
+    new = draft_of(site, retyped(site, MQTT_PASSWORD, ">- # the password\n    s3cr3t-new"))
+    assert new.config.mqtt.password.get_secret_value() == "s3cr3t-new"
+    assert is_clean(kept.diff(), new.diff(), new.differences)
+
+
 def test_a_password_that_yaml_takes_for_a_comment_is_hidden(stored):
     site = stored("timezone: UTC\nmqtt:\n  host: 127.0.0.4\n  username: bridge\n  password: #s3cr3t\n")
     assert is_clean(hidden_text(site).layout.text)

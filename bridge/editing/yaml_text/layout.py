@@ -17,6 +17,7 @@ _GAP = r"(?:\s|#.*)*"
 _PROPERTIES = re.compile(rf"(?:(?:&[\w-]+|!\S*){_GAP})*")
 _UP_TO_DASH = re.compile(rf"{_GAP}{_PROPERTIES.pattern}")
 _COMMENT = re.compile(r"#.*")
+_BLOCK_HEADER = re.compile(r"[|>].*")
 
 
 class Span(NamedTuple):
@@ -102,6 +103,10 @@ class Layout:
             gap_start = scalar.end
         return found
 
+    def comments_in(self, node: Node) -> list[Span]:
+        """A scalar can have one too: on the header of its block, as in `>- # note`."""
+        return [span for span in self.comments if node.content_start <= span.start < node.end]
+
     def _node(self, event: Any) -> Node:
         start = event.start_mark.index
         end = event.end_mark.index
@@ -111,7 +116,8 @@ class Layout:
         if isinstance(event, yaml.ScalarEvent):
             end = start + len(self.text[start:end].rstrip(" \n"))  # a value in block style ends with its lines
             node = Node(NodeKind.SCALAR, start, min(content_start, end), end, _scalar_data(event))
-            self._scalars.append(Span(node.content_start, end))
+            words_start = self._skip(_BLOCK_HEADER, node.content_start)  # the header's line may have a comment
+            self._scalars.append(Span(words_start, max(words_start, end)))
         else:
             kind = NodeKind.LIST if isinstance(event, yaml.SequenceStartEvent) else NodeKind.SECTION
             node = Node(kind, start, content_start, end, is_flow=bool(event.flow_style))

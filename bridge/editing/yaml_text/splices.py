@@ -35,7 +35,9 @@ def replace_value(layout: Layout, holder: Node, entry: Entry, value: Any) -> str
         return spliced(text, {Span(_after_indicator(text, entry), node.end): "", below: lines})
     if node.start == node.end:
         return spliced(text, {_at(_after_indicator(text, entry)): f" {on_one_line(value)}"})
-    return spliced(text, {Span(node.content_start, node.end): on_one_line(value)})
+    comments = layout.comments_in(node) if node.kind is NodeKind.SCALAR else []
+    words = [on_one_line(value), *(text[span.start : span.end] for span in comments)]
+    return spliced(text, {Span(node.content_start, node.end): " ".join(words)})
 
 
 def replace_entry(layout: Layout, holder: Node, entry: Entry, settings: Mapping[str, Any]) -> str:
