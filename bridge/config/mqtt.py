@@ -228,3 +228,8 @@ class MqttConfig(Section):
     def broker_port(self) -> int:
         plain, secure = (80, 443) if self.websocket else (1883, 8883)
         return self.port or (secure if self.tls else plain)
+
+
+def base_topic_of(bridge: str, config: MqttConfig | None) -> str:
+    """The topic below which the bridge of this name publishes, or would with `mqtt` switched on."""
+    return (config and config.base_topic) or f"meterbridge/{bridge}"

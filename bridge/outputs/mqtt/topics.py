@@ -4,7 +4,7 @@ import re
 import zlib
 from dataclasses import dataclass
 
-from bridge.config.mqtt import MqttConfig
+from bridge.config.mqtt import MqttConfig, base_topic_of
 from bridge.model import Model, Point
 
 ONLINE = b"online"
@@ -29,7 +29,7 @@ class Topics:
 
     @classmethod
     def of(cls, bridge: str, config: MqttConfig, shard: int | None) -> "Topics":
-        base = config.base_topic or f"meterbridge/{bridge}"
+        base = base_topic_of(bridge, config)
         # Two bridges of one name, told apart by their topics alone, must not push each other off the broker.
         client_id = config.client_id or f"meterbridge-{zlib.crc32(base.encode()):08x}"
         return cls(bridge, base, shard, client_id if shard is None else f"{client_id}-{shard}")

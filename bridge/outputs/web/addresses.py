@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bridge.config.mqtt import base_topic_of
 from bridge.model import Point, Quality, WriteClass
 from bridge.outputs.web.meters import is_on_demand
 from bridge.runtime import Device, Site
@@ -18,7 +19,7 @@ class Addresses:
         self._opcua = site.config.opcua
         mqtt = site.config.mqtt
         self._mqtt = mqtt if mqtt and mqtt.json_topics else None
-        self.base_topic = (mqtt and mqtt.base_topic) or f"meterbridge/{site.name}"
+        self.base_topic = base_topic_of(site.name, mqtt)
 
     def notes(self) -> list[str]:
         """Why no point has a NodeId, or none a topic."""
@@ -55,9 +56,8 @@ class Addresses:
         """Why nobody can write a point that the meter would take."""
         if not point.write:
             return None
-        line = self._site.lines.get(device.line)
-        if line and line.wire.is_muted:
-            return f"It cannot be written: {line.wire.why_muted}."
+        if hindrance := self._site.equipment.writes.hindrance(device.name, point.key):
+            return f"{hindrance.removesuffix('.')}."
         if point.write not in device.allow:
             return f"To write it, the meter needs `{point.write}` in its `allow`."
         return None

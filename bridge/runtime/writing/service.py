@@ -64,6 +64,15 @@ class WriteService:
             return WriteResult(key, WriteStatus.INVALID, message=str(error), flaw=error.flaw)
         return None
 
+    def hindrance(self, device: str, key: str) -> str | None:
+        """Why a meter's writable point is refused just now, whatever the value and the rights; None if it is not."""
+        try:
+            if poller := self._pollers.get(device):
+                self._check_unhindered(poller, key)
+        except (_Denied, InvalidValue) as refusal:
+            return str(refusal)
+        return None
+
     async def rehearse(self, device: str, values: Mapping[str, object], caller: Caller) -> WriteResult | None:
         """What `write` would refuse after asking the meter; None if nothing. It neither writes nor records."""
         for key, value in values.items():
@@ -203,21 +212,26 @@ class WriteService:
             raise InvalidValue(Flaw.UNKNOWN_POINT, str(UnknownName("point", key, writable)))
         if point.write is None:
             raise InvalidValue(Flaw.READ_ONLY, f"{key} is read-only")
+        self._check_unhindered(poller, key)
+        if point.write not in poller.device.allow:
+            raise _Denied(f"{key} needs `{point.write}` in the `allow` of device {name}")
+        if point.write not in caller.allow:
+            raise _Denied(f"{key} needs `{point.write}` in {caller.setting or 'the `allow` of the caller'}")
+        coerced = coerce(point, value)
+        _check_range(poller, key, coerced)
+        return point, coerced
+
+    def _check_unhindered(self, poller: Poller, key: str) -> None:
+        """Raises _Denied or InvalidValue for what no `allow` and no other value would change."""
+        name = poller.device.name
         if poller.line.wire.is_muted:
             raise _Denied(f"{name} cannot be written to: {poller.line.wire.why_muted}")
         if poller.device.config.reversed and reversal_of(poller.device.profile.mapping).changes(key):
             raise _Denied(f"{key} cannot be written while {name} is `reversed`, since the meter counts the other way")
         if poller.device.doubts and (doubt := poller.device.doubts.about(key)):
             raise InvalidValue(Flaw.READ_ONLY, doubt.refusal(key))
-        if point.write not in poller.device.allow:
-            raise _Denied(f"{key} needs `{point.write}` in the `allow` of device {name}")
-        if point.write not in caller.allow:
-            raise _Denied(f"{key} needs `{point.write}` in {caller.setting or 'the `allow` of the caller'}")
         if key == SYNC_CLOCK and self._clock.is_plainly_wrong():
             raise _Denied("the host's clock shows a date before 2026. Set that clock first")
-        coerced = coerce(point, value)
-        _check_range(poller, key, coerced)
-        return point, coerced
 
 
 def _check_range(poller: Poller, key: str, value: Value) -> None:

@@ -2,6 +2,9 @@
 
 import pytest
 
+from tests.cli.test_register_lists import add_listed
+from tests.runtime.test_list_doubts import WHOLE, low_word_first
+from tests.support.registers import Registers
 from tests.support.waiting import unused_port
 
 
@@ -95,3 +98,26 @@ async def test_sparkplug_alone_has_no_topics(plant, web, two_meters):
     answer = await web.json("/api/page/search", q="main.live.frequency")
     assert answer["results"][0]["topic"] is None
     assert "`mqtt.json` is off" in answer["notes"][1]
+
+
+async def set_topic_and_remarks(plant, web, key):
+    plant.settings["mqtt"] = {"host": "127.0.0.1", "port": unused_port(), "allow": ["control"]}
+    await web.start()
+    point = (await found(web, f"m.{key}"))[0]
+    return point["command_topic"], " ".join(point["remarks"])
+
+
+async def test_a_point_in_doubt_has_no_set_topic(plant, web):
+    await add_listed(plant, low_word_first(2297), WHOLE, allow=["control"])
+    topic, remarks = await set_topic_and_remarks(plant, web, "io.limit")
+    assert topic is None
+    assert "while it is in doubt" in remarks
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+async def test_a_point_that_reversed_turns_round_has_no_set_topic(plant, web, is_reversed):
+    rows = "name,address,type,unit,group,access\nLimit,0,i16,W,live,rw\n"
+    await add_listed(plant, Registers().put(0, ">h", 5), rows, allow=["control"], reversed=is_reversed)
+    topic, remarks = await set_topic_and_remarks(plant, web, "live.limit")
+    assert (topic is None) == is_reversed
+    assert ("`reversed`" in remarks) == is_reversed
