@@ -24,7 +24,14 @@ HEALTH_PATH = "/healthz"
 _PAGE_DATA = "/api/page/"
 _LOGIN_PATHS = ("/login", "/logout", "/link", "/first-password", "/api/page/session")
 _READING = (hdrs.METH_GET, hdrs.METH_HEAD)
-_FORWARDING_HEADERS = (hdrs.FORWARDED, hdrs.X_FORWARDED_FOR, hdrs.X_FORWARDED_PROTO, "X-Real-IP")
+_FORWARDING_HEADERS = (
+    hdrs.FORWARDED,
+    hdrs.VIA,
+    hdrs.X_FORWARDED_FOR,
+    hdrs.X_FORWARDED_HOST,
+    hdrs.X_FORWARDED_PROTO,
+    "X-Real-IP",
+)
 _BASIC_CHALLENGE = {hdrs.WWW_AUTHENTICATE: 'Basic realm="meterbridge", charset="UTF-8"'}
 _FORM_CHALLENGE = {hdrs.WWW_AUTHENTICATE: 'Form realm="meterbridge"'}
 """A scheme that no browser knows, so that none opens its own dialog over the login form."""
@@ -130,7 +137,7 @@ class AccessControl:
             if request.headers.get(hdrs.X_FORWARDED_PROTO, "https").lower() == "https" and not is_plain_page:
                 return True
         is_forwarded = any(header in request.headers for header in _FORWARDING_HEADERS)
-        return peer.is_loopback and is_loopback(_host_name(request)) and not is_forwarded
+        return peer.is_loopback and _is_addressed_to_loopback(request) and not is_forwarded
 
     def _is_our_name(self, request: web.Request) -> bool:
         """Whether the Host header names this bridge.
@@ -147,8 +154,18 @@ class AccessControl:
         return True
 
 
+def _is_addressed_to_loopback(request: web.Request) -> bool:
+    """A proxy may rewrite Host. With each change, a browser also sends the address of its page as Origin."""
+    origin = request.headers.get(hdrs.ORIGIN)
+    is_local_page = origin is None or is_loopback(_without_port(origin.partition("://")[2]))
+    return is_local_page and is_loopback(_host_name(request))
+
+
 def _host_name(request: web.Request) -> str:
-    host = request.headers.get(hdrs.HOST, "localhost")
+    return _without_port(request.headers.get(hdrs.HOST, "localhost"))
+
+
+def _without_port(host: str) -> str:
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
     return name.lower().removesuffix(".")
 
