@@ -232,3 +232,36 @@ mqtt:
     await view.fill(Name="scada", Password="scada's password")
     await view.save()
     assert plant.site.config.opcua.users[0].accepts("scada's password")
+
+
+async def test_a_table_keeps_the_colons_of_its_keys_and_values(view, page):
+    script = """async (table) => {
+      const { controlFor } = await import("./static/settings/controls.js");
+      const part = controlFor({ key: "columns", kind: "table", help: "" }, table, {});
+      part.element.querySelector("textarea").value += "\\nnew: ${B:-2s}\\ntight:1:5\\nUnit:: unit";
+      return part.value();
+    }"""
+    table = {"live": "${A:-1s}", "Scale: 1:n": "divisor", '"Name"': "a: b", "energy": False}
+    assert await page.evaluate(script, table) == table | {"new": "${B:-2s}", "tight": "1:5", "Unit:": "unit"}
+
+
+async def test_a_save_whose_end_is_not_known_is_not_called_saved(view, page):
+    async def save_with(status, route, comment):
+        await page.route(f"**/settings/{route}", lambda one: one.fulfill(status=status, body="<h1>Proxy"), times=1)
+        await editor.fill(await editor.input_value() + f"# {comment}\n")
+        await view.press("Review and save")
+        await view.press("Save")
+
+    await view.open("Text")
+    editor = page.get_by_role("textbox")
+    await save_with(502, "outcome", "first")
+    await expect(page.locator(".toast")).to_contain_text("Saved. The bridge uses it now.")
+
+    await page.reload()
+    await save_with(500, "outcome", "second")
+    await expect(page.locator(".toast")).to_contain_text("not known whether the bridge uses the change")
+    await expect(page.locator(".toast")).not_to_contain_text("Undo")
+
+    await page.reload()
+    await save_with(504, "save", "third")
+    await expect(page.locator("form")).to_contain_text("not known whether the change was saved")

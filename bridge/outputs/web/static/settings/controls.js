@@ -20,6 +20,7 @@ import { choiceName, nameOf, sentence } from "./wording.js";
 const ONLY_A_VARIABLE = /^\$\{\w+\}$/;
 /** What the site file takes for a variable, or for an escaped one. Another `$` before it keeps it as it is. */
 const REFERENCE = /\$\$?\{[A-Za-z_]\w*(:-[^}]*)?\}/g;
+const QUOTED_KEY = /^"((?:[^"]|"")*)"\s*:/;
 let listCount = 0;
 
 /**
@@ -147,17 +148,31 @@ function severalChoices(setting, typed, isUnset) {
 /** @param {Setting} setting @param {any} typed */
 function table(setting, typed) {
   const control = h("textarea", { name: setting.key, class: "code", rows: 3, spellcheck: "false" });
-  control.value = Object.entries(isCollection(typed) ? typed : {}).map(([key, value]) => `${key}: ${value}`).join("\n");
-  return typedInto(setting, control, typed, tableIn, `${setting.help} Write one \`key: value\` on each line.`);
+  const entries = Object.entries(isCollection(typed) ? typed : {});
+  const shown = new Map(entries.map((entry) => [lineOf(entry), entry]));
+  control.value = [...shown.keys()].join("\n");
+  const hint = `${setting.help} Write one \`key: value\` on each line. Put a key with a colon in double quotes.`;
+  return typedInto(setting, control, typed, (words) => tableIn(words, shown), hint);
 }
 
-/** A line without a colon stays text, which the bridge refuses. @param {string} words */
-function tableIn(words) {
-  const lines = words.split("\n").filter((line) => line.trim());
+/** @param {[string, any]} entry */
+const lineOf = ([key, value]) => `${/[:"]/.test(key) ? `"${key.replaceAll('"', '""')}"` : key}: ${value}`.trim();
+
+/**
+ * A line without a colon stays text, which the bridge refuses.
+ * @param {string} words @param {Map<string, [string, any]>} shown The entries of the lines that nobody has touched.
+ */
+function tableIn(words, shown) {
+  const lines = words.split("\n").map((line) => line.trim()).filter(Boolean);
   if (!lines.length) return undefined;
   if (!lines.every((line) => line.includes(":"))) return words;
-  return Object.fromEntries(lines.map((line) => {
-    const colon = line.lastIndexOf(":");
-    return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
-  }));
+  return Object.fromEntries(lines.map((line) => shown.get(line) ?? entryIn(line)));
+}
+
+/** A key without quotes ends at the first colon before a space, as in YAML, or else at the first colon. @param {string} line */
+function entryIn(line) {
+  const quoted = QUOTED_KEY.exec(line);
+  if (quoted) return [quoted[1].replaceAll('""', '"'), line.slice(quoted[0].length).trim()];
+  const colon = /:\s/.exec(line)?.index ?? line.indexOf(":");
+  return [line.slice(0, colon).trim(), line.slice(colon + 1).trim()];
 }

@@ -12,14 +12,18 @@ import { mistakeText, sentence } from "./wording.js";
 /** @import { Mistake, Proposal } from "./site-file.js" */
 /** @typedef {{kind: "same" | "removed" | "added" | "gap", text: string}} DiffLine */
 /** @typedef {{mistakes: Mistake[], diff: DiffLine[], warnings: string[], notes: string[]}} Review */
-/** @typedef {{is_applied: boolean, message: string}} Outcome */
+/** @typedef {{is_applied: boolean | null, message: string}} Outcome With null, it is not known. */
 /** @typedef {{showMistakes: (mistakes: Mistake[]) => Mistake[]}} MistakeShower It returns those that it cannot show. */
 
 export const PATIENCE = { patienceMs: 60_000 };
 /** Sent on the window when the file is no longer as it was read. */
 export const OUTDATED = "site-file-outdated";
 
+const UNAUTHORIZED = 401;
 const CONFLICT = 409;
+/** What a proxy says when the bridge has not answered it. */
+const NO_ANSWER = [502, 504];
+const UNAVAILABLE = 503;
 const MOST_LINES = 2000;
 const ATTEMPTS = 20;
 const RETRY_MS = 500;
@@ -32,17 +36,26 @@ let isGoodNews = false;
 addEventListener("click", ({ target }) => isGoodNews && target instanceof Element && target.closest("a") && lastToast?.close());
 
 /**
- * True if the bridge has the change now. Throws a Refusal, with the mistakes that `form` does not show.
+ * True if the file was written, and the bridge is not known to have taken that back.
+ * Throws a Refusal, with the mistakes that `form` does not show.
  * @param {Proposal} proposal @param {{title: string, form?: MistakeShower, action?: string, notes?: string[]}} options
  */
 export async function reviewAndSave(proposal, { title, form, action = "Save", notes = [] }) {
   const review = /** @type {Review} */ (await answerOf("settings/review", proposal, form));
   if (!review.diff.length) throw new Refusal("Nothing has changed.");
   if (!(await isAgreed({ ...review, notes: [...notes, ...review.notes] }, title, action))) return false;
-  await inSentences(post("settings/save", { ...proposal, accepts_warnings: true }, PATIENCE));
+  await save(proposal);
   const outcome = await outcomeOfSave();
   dispatchEvent(new Event(OUTDATED));
   setTimeout(refreshNow); // once the caller has closed its dialog
+  if (outcome.is_applied === null) {
+    // No "Undo": after a change that was taken back, it would undo the one before.
+    const doubt = "The file was written, but it is not known whether the bridge uses the change or has taken it back.";
+    lastToast?.close();
+    isGoodNews = false;
+    lastToast = toast(`${doubt} ${outcome.message}`, { state: "degraded" });
+    return true;
+  }
   if (!outcome.is_applied) throw new Refusal(outcome.message);
   const undo = proposal.undo ? undefined : { label: "Undo", run: undoLastChange };
   const text = `${proposal.undo ? "Undone" : "Saved"}. ${outcome.message ? sentence(outcome.message) : "The bridge uses it now."}`;
@@ -109,15 +122,32 @@ async function isAgreed({ diff, warnings, notes }, title, action) {
   return hasAgreed;
 }
 
+/** @param {unknown} error */
+const isUnanswered = (error) => !(error instanceof Refusal) || NO_ANSWER.includes(Number(error.status));
+
+/** @param {Proposal} proposal */
+async function save(proposal) {
+  try {
+    await inSentences(post("settings/save", { ...proposal, accepts_warnings: true }, PATIENCE));
+  } catch (error) {
+    if (!isUnanswered(error)) throw error;
+    dispatchEvent(new Event(OUTDATED));
+    throw new Refusal("No answer came, so it is not known whether the change was saved. Look at the settings before you try again.");
+  }
+}
+
 /** Asks again while the page's own server restarts. @returns {Promise<Outcome>} */
 async function outcomeOfSave() {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     try {
       return await get("settings/outcome");
     } catch (error) {
-      if (error instanceof Refusal) return { is_applied: true, message: error.status === 401 ? "Log in again" : error.message };
+      if (error instanceof Refusal && !isUnanswered(error) && error.status !== UNAVAILABLE) {
+        const step = error.status === UNAUTHORIZED ? "Log in again" : `Asking for that gave status ${error.status}. Open the page again`;
+        return { is_applied: null, message: `${step}, and look at the settings.` };
+      }
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     }
   }
-  return { is_applied: true, message: "The page no longer answers at this address. Open it at its new one" };
+  return { is_applied: null, message: "The bridge does not answer here. If you changed the page's address, open the new one." };
 }
