@@ -134,6 +134,9 @@ class ReadPlan:
         inputs = [self._getter(name) for name in field.inputs]
         if not inputs:
             return lambda raws: decode(own(raws), ())
+        if len(inputs) == 1:  # such as the power that gives a power factor its sign
+            [other] = inputs
+            return lambda raws: decode(own(raws), (other(raws),))
         return lambda raws: decode(own(raws), tuple([get(raws) for get in inputs]))
 
     def _getter(self, name: str) -> Callable[[Raws], Raw]:

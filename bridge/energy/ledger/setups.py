@@ -68,9 +68,8 @@ def polled_setup(device: MeteredDevice, guard: EnergyGuard, place: str, point: P
         return Setup(span, Traits())
     register = total_register(field, context)
     full_scale = context.bounds.get("Pmax")
-    slot = field.slot
     span = span._replace(
-        register=f"{slot.space.name} {slot.address} {slot.format.code} {''.join(map(str, slot.positions))}",
+        register=_register(field),
         scale=_scale(field, context),
         ratios=f"{full_scale:g}" if full_scale else None,  # it is the product of the transformers' ratings
     )
@@ -97,6 +96,13 @@ def logged_setup(device: MeteredDevice, guard: EnergyGuard, place: str, point: P
     return Setup(polled.span._replace(register=None, scale=None), polled.traits._replace(full_scale=full_scale))
 
 
+@lru_cache(maxsize=1024)
+def _register(field: Field) -> str:
+    slot = field.slot
+    return f"{slot.space.name} {slot.address} {slot.format.code} {''.join(map(str, slot.positions))}"
+
+
+@lru_cache(maxsize=1024)
 def _scale(field: Field, context: Context) -> str:
     """With the ratios that the bridge applies. Where a register gives the scale, it may change with the value."""
     if field.codec or field.needs:

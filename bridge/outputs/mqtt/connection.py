@@ -310,9 +310,11 @@ class BrokerConnection:
 
     def _on_readable(self) -> None:
         self._read_or_fail(self._read_all)
-        if self.window.has_waiting or self.window.confirmed < self._awaited:
+        window = self.window
+        is_awaited = window.confirmed < self._awaited
+        if window.has_waiting or is_awaited:
             self._flush()
-        elif self.window.unanswered > 2:
+        if window.unanswered > 2 and not (window.has_waiting or is_awaited):
             self._watch.pause_reading(GATHER)
         self._write()
         self._changed.set()
