@@ -16,6 +16,7 @@ from bridge.model import BridgeError, ConfigError
 from bridge.system.files import give_to_owner_of, make_private, make_private_folder
 
 _LARGEST_MANIFEST = 64 * 2**20
+_OF_A_NEW_DISK = "lost+found"
 _CHUNK = 256 * 1024
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, OSError)
 
@@ -100,7 +101,7 @@ def _targets(manifest: Manifest, folder: Path) -> dict[Path, dict[str, str]]:
 
 def _is_empty_folder(path: Path) -> bool:
     """A new volume of the image has an empty `data` and `certs`, and systemd makes them too."""
-    return path.is_dir() and not path.is_symlink() and not any(path.iterdir())
+    return path.is_dir() and not path.is_symlink() and all(entry.name == _OF_A_NEW_DISK for entry in path.iterdir())
 
 
 def _check_files(archive: zipfile.ZipFile, manifest: Manifest) -> None:

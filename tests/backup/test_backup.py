@@ -322,6 +322,12 @@ def test_a_data_folder_that_is_mounted_is_filled(tmp_path, backup, mounted):
     assert not list(mounted.parent.rglob(".restore-*"))
 
 
+def test_a_new_disk_counts_as_empty(backup, mounted):
+    (mounted / "lost+found").mkdir()
+    manifest = restore_backup(backup, mounted.parent)
+    assert all((mounted.parent / name).is_file() for name in manifest.files)
+
+
 def test_the_free_space_of_a_mounted_folder_counts(backup, mounted, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0 if path == mounted else 10**9))
     with pytest.raises(BridgeError, match="data needs 1 MB"):
