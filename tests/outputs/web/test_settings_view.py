@@ -243,6 +243,8 @@ async def test_a_table_keeps_the_colons_of_its_keys_and_values(view, page):
     }"""
     table = {"live": "${A:-1s}", "Scale: 1:n": "divisor", '"Name"': "a: b", "energy": False}
     assert await page.evaluate(script, table) == table | {"new": "${B:-2s}", "tight": "1:5", "Unit:": "unit"}
+    with_a_key_twice = await page.evaluate(script, {"new": "1s"})
+    assert with_a_key_twice.startswith("new: 1s\nnew: ")
 
 
 async def test_a_save_whose_end_is_not_known_is_not_called_saved(view, page):

@@ -151,7 +151,7 @@ function table(setting, typed) {
   const entries = Object.entries(isCollection(typed) ? typed : {});
   const shown = new Map(entries.map((entry) => [lineOf(entry), entry]));
   control.value = [...shown.keys()].join("\n");
-  const hint = `${setting.help} Write one \`key: value\` on each line. Put a key with a colon in double quotes.`;
+  const hint = `${setting.help} Write one \`key: value\` on each line, and each key once. Put a key with a colon in double quotes.`;
   return typedInto(setting, control, typed, (words) => tableIn(words, shown), hint);
 }
 
@@ -159,14 +159,15 @@ function table(setting, typed) {
 const lineOf = ([key, value]) => `${/[:"]/.test(key) ? `"${key.replaceAll('"', '""')}"` : key}: ${value}`.trim();
 
 /**
- * A line without a colon stays text, which the bridge refuses.
+ * With a line that has no colon, or a key that comes twice, it all stays text, which the bridge refuses.
  * @param {string} words @param {Map<string, [string, any]>} shown The entries of the lines that nobody has touched.
  */
 function tableIn(words, shown) {
   const lines = words.split("\n").map((line) => line.trim()).filter(Boolean);
   if (!lines.length) return undefined;
   if (!lines.every((line) => line.includes(":"))) return words;
-  return Object.fromEntries(lines.map((line) => shown.get(line) ?? entryIn(line)));
+  const entries = Object.fromEntries(lines.map((line) => shown.get(line) ?? entryIn(line)));
+  return Object.keys(entries).length === lines.length ? entries : words;
 }
 
 /** A key without quotes ends at the first colon before a space, as in YAML, or else at the first colon. @param {string} line */
