@@ -1,6 +1,7 @@
 """What the guard takes from the meter's power."""
 
 import asyncio
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -100,6 +101,61 @@ def test_the_load_is_the_recent_peak_of_any_power(rig):
 def test_a_total_that_does_not_advance_with_the_power_is_a_fault(rig, key, energy, powers, verdict):
     expected = [f"{key} advances about {verdict} than live.active_power"] if verdict else []
     assert rig().run(key, energy, *powers) == expected
+
+
+def test_the_present_load_is_that_of_the_latest_reading_and_never_0(rig):
+    meter = rig()
+    loads = [meter.watch.present_load()]
+    for kilowatts in (20, -3, 0):
+        meter.power(kilowatts)
+        loads.append(meter.watch.present_load())
+    assert loads == [0, 20, 3, 0.001]
+
+
+@pytest.mark.parametrize(
+    ("readings", "believed"),
+    [([1, 100], 100), ([1, 100.05], 1), ([1, 200, 200], 200), ([1, 200, 2000], 1), ([2000], 2000)],
+)
+def test_a_leap_of_the_power_is_believed_only_when_the_next_reading_has_it_too(rig, readings, believed):
+    meter = rig()
+    for kilowatts in readings:
+        meter.power(kilowatts)
+    assert meter.watch.present_load() == believed
+
+
+def test_each_total_has_the_integral_of_the_power_in_its_direction(rig):
+    meter = rig()
+    for kilowatts in (0, 30, 0.6, -12, 0):
+        meter.power(kilowatts, seconds=120)
+    assert [meter.watch.integral(key).energy for key in (IMPORT, EXPORT)] == pytest.approx([1.02, 0.4])
+    assert meter.watch.integral("energy.apparent") is None
+
+
+def test_the_integral_counts_each_time_that_it_has_missed_something(rig):
+    meter = rig()
+    gaps = []
+    for kilowatts, seconds in ((9, 1), (9, 120), (9, 121), (None, 1), (9, 1), (9, 1)):
+        meter.power(kilowatts, seconds=seconds)
+        gaps.append([meter.watch.integral(key).gaps for key in (IMPORT, EXPORT)])
+    assert gaps == [[count, count] for count in (1, 1, 2, 3, 4, 4)]
+
+
+def test_a_power_that_contradicts_its_total_adds_no_energy(rig):
+    meter = rig()
+    assert meter.run(IMPORT, 1000, 360)
+    integral = meter.watch.integral(IMPORT)
+    before = replace(integral)
+    meter.power(360)
+    assert (integral.energy, integral.gaps) == (before.energy, before.gaps + 1)
+
+
+def test_a_power_that_stands_still_under_load_is_timed(rig):
+    meter = rig()
+    times = []
+    for kilowatts in (0.5, 0.5, 0.5, 0.6, 0, 0, -2, -2):
+        meter.power(kilowatts, seconds=10)
+        times.append(meter.watch.integral(IMPORT).unchanged_for)
+    assert times == [0, 10, 20, 0, 0, 0, 0, 0]
 
 
 def test_unrelated_totals_are_not_compared(rig):

@@ -61,6 +61,7 @@ def test_the_meters_roll_value_is_never_reached(field, highest, limit, roll):
         replace(total, scale=Fraction(1, 100)) if highest == "Emax" else total, Context(bounds={"Emax": limit})
     )
     assert (found.roll, found.can_hold(roll - 0.01), found.can_hold(roll)) == (roll, True, False)
+    assert found.is_roll_told
 
 
 @pytest.mark.parametrize("conversion", [{"codec": "any"}, {"needs": ("exponent",)}])

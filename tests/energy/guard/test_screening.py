@@ -149,6 +149,24 @@ async def test_every_accepted_fall_is_logged_and_announced(bench):
 
 
 @in_jumping_time
+async def test_each_total_that_counts_down_is_logged_once(bench):
+    with mock.patch(f"{__name__}.MAPPING", MAPPING + "  - {group: energy, at: 112, name: reactive_q2, format: int32}"):
+        async with running(bench):
+            for reading in (9, 8, 7, 6):
+                put(bench, 108, reading)
+                await published(bench, [reading], 112)
+    assert len([line for line in bench.log.messages if "counts down" in line]) == 2
+
+
+@in_jumping_time
+async def test_a_released_guard_still_screens_a_late_reply(bench):
+    async with running(bench) as site:
+        await published(bench, [5000])
+        site.devices["m1"].tell_guard.__self__.release()
+        assert await published(bench, [5001, 0]) == [5001, None]
+
+
+@in_jumping_time
 async def test_a_zero_is_taken_with_the_reset_of_a_sibling(bench):
     async with running(bench):
         put(bench, 100, 5000, 5000)

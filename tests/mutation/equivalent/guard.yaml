@@ -59,3 +59,18 @@
 - function: _within_range
   becomes: highest = math.nextafter(roll, 1)
   reason: A roll value is above 1.
+- function: EnergyGuards.__init__
+  becomes: self._is_loaded = None
+  reason: None is false too.
+- function: PowerWatch.__init__
+  becomes: 'self._watts: float | None = ""'
+  reason: It equals no power either.
+- function: PowerWatch.on_power
+  becomes: 'if highest >= self._confirmed and self._is_lone_leap(highest):'
+  reason: A load that is confirmed already is no leap, and confirms no higher one.
+- function: PowerWatch.on_power
+  becomes: 'elif power >= 0:'
+  reason: It adds 0.
+- function: RateCheck.add_power
+  becomes: 'if power >= resolution:'
+  reason: It adds 0.
