@@ -10,7 +10,9 @@ from unittest import mock
 from bridge.config.virtual import VirtualConfig
 from bridge.devices.modbus import PlainAdapter
 from bridge.energy.guard.screening import EnergyGuard
+from bridge.mapping.doubts import Doubt
 from bridge.model import Caller, Flaw, InvalidValue, LinkDown, NoResponse, Unsupported, WriteClass
+from bridge.runtime.doubts.open_doubts import OpenDoubts
 from bridge.runtime.writing.service import MAX_WAITING_WRITES
 from bridge.runtime.writing.transaction import WriteTransaction
 from bridge.storage.database import StorageError
@@ -18,6 +20,7 @@ from tests.runtime.bench import MAPPING, OPERATOR, in_jumping_time
 
 ALL = ["control", "reset", "setup"]
 RATIO = "setup.ct_primary"
+RATIO_IN_DOUBT = f"{RATIO} cannot be written while it is in doubt: its scale is not known"
 MORE = """
   - {group: limits, at: 500, write: setup, together: true, points: [
       {name: low, define: &number {type: int, text: A number}}, {name: high, define: *number}]}
@@ -66,6 +69,45 @@ async def test_a_check_and_a_rehearsal_name_the_flaw_and_leave_no_trace(bench):
 
 
 @in_jumping_time
+async def test_a_range_that_depends_on_an_unknown_setup_refuses_nothing_yet(bench):
+    async with site_with_more_points(bench, passive=True) as site:
+        assert site.check_write("m1", "modes.gain", 50, OPERATOR) is None
+
+
+def in_doubt(keys):
+    doubt = Doubt("its scale is not known", (), ())
+    return mock.patch.object(OpenDoubts, "about", lambda _, key: doubt if key in keys else None)
+
+
+@in_jumping_time
+async def test_a_point_in_doubt_and_a_line_that_listens_hinder_a_write(bench):
+    async with bench.site(allow=ALL) as site:
+        writes = site.equipment.writes
+        with in_doubt({RATIO}):
+            result = site.check_write("m1", RATIO, 7, OPERATOR)
+            assert (outcome(result), result.message) == ((RATIO, "invalid", Flaw.READ_ONLY), RATIO_IN_DOUBT)
+            assert [writes.hindrance("m1", key) for key in (RATIO, "io.relay_1")] == [RATIO_IN_DOUBT, None]
+        site.equipment.pollers["m1"].line.wire.give_way(True)
+        assert writes.hindrance("m1", RATIO).startswith("m1 cannot be written to: another master")
+
+
+@in_jumping_time
+async def test_a_doubt_that_begins_while_a_write_waits_stops_it(bench):
+    async with bench.site(allow=ALL) as site:
+        doubted = set()
+        add = site.audit.add
+
+        async def add_and_doubt(*entry):
+            doubted.add(RATIO)
+            return await add(*entry)
+
+        with in_doubt(doubted), mock.patch.object(site.audit, "add", add_and_doubt):
+            result = await site.write("m1", RATIO, 7, OPERATOR)
+        assert (outcome(result), result.message) == ((RATIO, "invalid", Flaw.READ_ONLY), RATIO_IN_DOUBT)
+        assert bench.meters[1].writes == []
+
+
+@in_jumping_time
 async def test_a_bundle_goes_in_one_request_or_not_at_all(bench):
     async with site_with_more_points(bench) as site:
         results = await site.write_together("m1", {"limits.low": 1, "limits.high": "x"}, OPERATOR)
@@ -95,9 +137,10 @@ async def test_a_secret_reaches_only_the_meter(bench):
         results = [await site.write("m1", *write, OPERATOR) for write in writes]
         assert not wire.secret
         await site.write("m1", "limits.low", 2, OPERATOR)
-        assert hidden == [True, True, False]
+        await site.write("m1", RATIO, 3, OPERATOR)
+        assert hidden == [True, True, False, False]
         assert (results[0].status, results[0].value) == ("ok", None)
-        assert [entry.new for entry in await site.audit.entries()] == ["(secret)", "(secret)", None, 1, 2]
+        assert [entry.new for entry in await site.audit.entries()] == ["(secret)", "(secret)", None, 1, 2, 3]
         assert "m1: 'operator' via test wrote login.code: ok" in bench.log.text
 
 
@@ -199,8 +242,10 @@ async def test_a_write_is_on_record_although_its_intent_was_lost_meanwhile(bench
         await site.audit.database.run(lambda connection: connection.execute("DELETE FROM attempts").rowcount)
         site.audit.database.generation += 1
         await site.write("m1", RATIO, 0, OPERATOR)
-        await write
-        assert [(entry.new, entry.status) for entry in await site.audit.entries()] == [(0, "invalid"), (7, "unknown")]
+        message = (await write).message
+        other, own = await site.audit.entries()
+        assert (other.new, other.status) == (0, "invalid")
+        assert (own.old, own.new, own.status, own.message) == (200, 7, "unknown", message)
 
 
 def damage():

@@ -138,6 +138,7 @@ async def test_a_refusal_is_rejected_at_once(bench):
                 "rejected",
                 True,
             )
+            assert result.flaw is None
             assert now() - started < 0.5
 
 
@@ -226,6 +227,18 @@ async def test_a_missing_acknowledgement_and_what_was_read_back_make_one_sentenc
         ):
             result = await site.write("m1", RATIO, 7, OPERATOR)
         assert result.message == "sent once, but not confirmed: No answer; the meter reads back 200, not 7"
+
+
+@in_jumping_time
+async def test_a_command_to_another_meter_or_point_cuts_no_read_back_short(bench):
+    async with bench.site(2, allow=ALL, passive=True) as site:
+        bench.meters[2].frozen = {300}
+        for device, point, value in (("m2", RATIO, 7), ("m1", "io.relay_1", True)):
+            bench.meters[1].registers[300] = 200
+            shows_later(bench.meters[1], 1.5, 7)
+            first = site.write("m1", RATIO, 7, OPERATOR)
+            result, _ = await asyncio.gather(first, site.write(device, point, value, OPERATOR))
+            assert result.ok
 
 
 @in_jumping_time

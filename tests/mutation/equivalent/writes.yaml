@@ -2,22 +2,22 @@
 - function: WriteService.__init__
   becomes: self._closing = None
   reason: None is false.
-- function: WriteService._admission
+- function: WriteService._refusal_to_queue
   becomes: return WriteResult(None, WriteStatus.INVALID, message=message, flaw=Flaw.WRONG_TYPE)
   reason: The caller fills in the point.
-- function: WriteService._admission
+- function: WriteService._refusal_to_queue
   becomes: return WriteResult(None, WriteStatus.OFFLINE, message=str(error))
   reason: The caller fills in the point.
-- function: WriteService._admission
+- function: WriteService._refusal_to_queue
   becomes: return WriteResult(None, WriteStatus.INVALID, message=message, flaw=Flaw.OVERLOAD)
   reason: The caller fills in the point.
-- function: WriteService._on_record
+- function: WriteService._run_on_record
   becomes: 'for entry, point, result in zip(entries, values, results, strict=None):'
   reason: All three have one item for each point.
-- function: WriteService._on_record
+- function: WriteService._run_on_record
   becomes: 'for entry, point, result in zip(entries, values, results, ):'
   reason: All three have one item for each point.
-- function: WriteService._on_record
+- function: WriteService._run_on_record
   becomes: 'for entry, point, result in zip(entries, values, results, strict=False):'
   reason: All three have one item for each point.
 - function: WriteTransaction.__init__
@@ -27,7 +27,7 @@
   becomes: self.was_sent = None
   reason: None is false.
 - function: WriteTransaction._send_and_confirm
-  becomes: doubt = None
+  becomes: 'unconfirmed = None  # why, if the meter did not acknowledge the write'
   reason: It is used only where it is not empty.
 - function: WriteTransaction._send
   becomes: 'if self._expires is not None and time.time() >= self._expires:'
