@@ -11,9 +11,6 @@
 - function: EnergyGuard._save_soon
   becomes: self.is_saved = None
   reason: None is false too.
-- function: EnergyGuard.save_later
-  becomes: self.is_saved = None
-  reason: None is false too.
 - function: EnergyGuard.screen
   becomes: 'elif type(None) is float and total.take_plain_rise(value, now, watch.rating):'
   reason: The short cut only saves time.
