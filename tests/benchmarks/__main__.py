@@ -62,6 +62,7 @@ def parse_arguments():
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help="by default all of them")
     parser.add_argument("--seconds", type=int, default=20, help="how long a steady state is measured (default 20)")
+    parser.add_argument("--broker-window", type=int, metavar="N", help="mosquitto's max_inflight_messages (default 20)")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.rows if name not in ROWS]:
         parser.error(f"no row {unknown[0]!r}; there are {', '.join(ROWS)}")
@@ -70,17 +71,17 @@ def parse_arguments():
     return arguments
 
 
-async def measure(row, seconds):
+async def measure(row, arguments):
     with tempfile.TemporaryDirectory(prefix="bench-") as folder:
-        async with Rig(Path(folder), seconds) as rig:
+        async with Rig(Path(folder), arguments.seconds, arguments.broker_window) as rig:
             return await row(rig)
 
 
-def report(name, seconds):
+def report(name, arguments):
     """Whether the row met all its targets."""
     print(f"\n{name}: {ROWS[name].__doc__} (load average {os.getloadavg()[0]:.1f})", flush=True)
     try:
-        figures: list[Figure] = asyncio.run(measure(ROWS[name], seconds))
+        figures: list[Figure] = asyncio.run(measure(ROWS[name], arguments))
     except Unmeasured as reason:
         print(f"  MISSED, since it could not be measured: {reason}", flush=True)
         return False
@@ -92,7 +93,9 @@ def main():
     arguments = parse_arguments()
     raise_open_files_limit()
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
-    missed = [name for name in arguments.rows or ROWS if not report(name, arguments.seconds)]
+    if arguments.broker_window:
+        print(f"The broker's window is {arguments.broker_window}. The targets are for its default.")
+    missed = [name for name in arguments.rows or ROWS if not report(name, arguments)]
     print(f"\nMISSED: {', '.join(missed)}" if missed else "\nEvery target was met.")
     return bool(missed)
 

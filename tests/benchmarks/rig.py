@@ -87,8 +87,10 @@ class Arrival(NamedTuple):
 
 
 class Rig:
-    def __init__(self, folder, seconds):
+    def __init__(self, folder, seconds, broker_window=None):
         self.folder, self.seconds = folder, seconds
+        self.broker_window = broker_window
+        """mosquitto's `max_inflight_messages`; None leaves its default."""
         self.source = PROJECT
         """The folder from which the bridge is imported."""
         self.core = None
@@ -115,7 +117,7 @@ class Rig:
         """Another rig with the same bridge, for a run that shares no file or process with the one before."""
         folder = self.folder / f"run-{next(self._numbers)}"
         folder.mkdir()
-        rig = Rig(folder, self.seconds)
+        rig = Rig(folder, self.seconds, self.broker_window)
         rig.source = self.source
         rig.core = self.core
         rig.barrier = self.barrier
@@ -166,6 +168,8 @@ class Rig:
             raise Unmeasured("it needs the system package mosquitto")
         settings = ["user root", f"listener {self.broker_port} {HOST}", "allow_anonymous true"]
         settings += ["set_tcp_nodelay true", "max_queued_messages 0"]
+        if self.broker_window:
+            settings.append(f"max_inflight_messages {self.broker_window}")
         (self.folder / "mosquitto.conf").write_text("\n".join(settings) + "\n")
         broker = self.start("mosquitto", MOSQUITTO, "-c", "mosquitto.conf")
         await self.until(lambda: " running" in broker.output, "the broker")
