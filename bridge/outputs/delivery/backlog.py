@@ -85,10 +85,8 @@ class Backlog:
 
     def hold(self, receipt: Receipt, key: str, payload: bytes) -> None:
         """Keeps a reading until its receipt says that it is delivered. Key and payload are as in OutboxEntry."""
-        self._recent.tallies.add(receipt.tally)
-        held = self._recent.this_round
-        held.append(HeldReading(receipt, key, payload))
-        if len(held) > MAX_HELD:
+        held = self._recent.add(HeldReading(receipt, key, payload))
+        if held > MAX_HELD:
             self.count_lost(self._recent.shorten(MAX_HELD // 2), "the disk is too slow")
 
     def withdraw(self, wanted: Callable[[OutboxEntry], bool]) -> list[OutboxEntry]:

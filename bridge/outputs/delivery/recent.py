@@ -38,37 +38,43 @@ class RecentReadings:
     """The readings in memory, by round. One that is not delivered by the end of the next round is overdue."""
 
     def __init__(self) -> None:
-        self.this_round: list[HeldReading] = []
-        self.tallies: set[Tally] = set()
+        self._this_round: list[HeldReading] = []
+        self._tallies: set[Tally] = set()
         """Those of the connections on which the readings of this round were sent."""
         self._last_round: list[HeldReading] = []  # only those that were not delivered when it ended
         self._ended_rounds: deque[_EndedRound] = deque(maxlen=_ROUNDS_REMEMBERED)
 
+    def add(self, reading: HeldReading) -> int:
+        """Returns how many readings this round has now."""
+        self._tallies.add(reading.receipt.tally)
+        self._this_round.append(reading)
+        return len(self._this_round)
+
     def end_round(self) -> list[HeldReading]:
         """Returns the readings that are overdue, oldest first."""
         overdue = self._last_round
-        is_all_delivered = all(tally.has_delivered_all for tally in self.tallies)
-        self._last_round = [] if is_all_delivered else undelivered(self.this_round)
-        self._ended_rounds.append(_EndedRound(self.this_round, self.tallies))
-        self.this_round = []
-        self.tallies = set()
+        is_all_delivered = all(tally.has_delivered_all for tally in self._tallies)
+        self._last_round = [] if is_all_delivered else undelivered(self._this_round)
+        self._ended_rounds.append(_EndedRound(self._this_round, self._tallies))
+        self._this_round = []
+        self._tallies = set()
         return self._confirmed_too_early(overdue) + overdue
 
     def take_all(self) -> list[HeldReading]:
-        held = self._last_round + self.this_round
+        held = self._last_round + self._this_round
         self._last_round = []
-        self.this_round = []
+        self._this_round = []
         return held
 
     def shorten(self, kept: int) -> int:
         """Keeps only the newest undelivered readings of this round. Returns how many undelivered ones it dropped."""
-        waiting = undelivered(self.this_round)
-        self.this_round = waiting[-kept:]
-        return len(waiting) - len(self.this_round)
+        waiting = undelivered(self._this_round)
+        self._this_round = waiting[-kept:]
+        return len(waiting) - len(self._this_round)
 
     def withdraw(self, wanted: Callable[[OutboxEntry], bool]) -> list[OutboxEntry]:
         taken: list[OutboxEntry] = []
-        for held in (self._last_round, self.this_round):
+        for held in (self._last_round, self._this_round):
             kept = []
             for reading in held:
                 if reading.receipt is NOT_SENT and wanted(reading.entry):
