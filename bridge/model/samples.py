@@ -22,7 +22,7 @@ class Quality(StrEnum):
     IN_DOUBT = "in_doubt"
 
 
-NOTHING: Final[Mapping[str, Any]] = {}
+NOTHING: Final[Mapping[Any, Any]] = {}
 EMPTY_SET: Final[frozenset[Any]] = frozenset()
 """For what each meter has and few fill. An empty set of its own takes over 200 bytes."""
 

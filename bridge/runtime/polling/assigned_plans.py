@@ -6,8 +6,7 @@ from bridge.faults import FaultKind, FaultReporter
 from bridge.mapping import ReadPlan
 from bridge.mapping.assignable import AssignedPlan, Reassigned
 from bridge.model import BridgeError
-
-_NO_PLANS: Mapping[ReadPlan, AssignedPlan] = {}
+from bridge.model.samples import NOTHING
 
 
 class AssignedPlans:
@@ -19,7 +18,7 @@ class AssignedPlans:
     __slots__ = ("_faults", "failures", "is_contested", "plans", "version")
 
     def __init__(self, faults: FaultReporter) -> None:
-        self.plans: Mapping[ReadPlan, AssignedPlan] = _NO_PLANS
+        self.plans: Mapping[ReadPlan, AssignedPlan] = NOTHING
         """Stand-ins for the direct plans."""
         self.version = 0
         """Rises whenever the map in the meter may no longer be the one that was checked."""
@@ -28,7 +27,7 @@ class AssignedPlans:
         self._faults = faults
 
     def withdraw(self) -> None:
-        self.plans = _NO_PLANS
+        self.plans = NOTHING
         self.version += 1
 
     def use(self, plans: dict[ReadPlan, AssignedPlan]) -> None:
