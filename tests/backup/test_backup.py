@@ -149,9 +149,7 @@ def test_a_backup_replaces_only_a_backup(site_file, backup):
     assert {path.name for path in backup.parent.iterdir()} == {"old", "site.backup"}
 
 
-@pytest.mark.parametrize("mishap", ["damage", "no folder", "a dead link"])
-def test_a_backup_that_lacks_something_leaves_the_complete_one(tmp_path, site_file, backup, mishap):
-    complete = backup.read_bytes()
+def lose_data(tmp_path, mishap):
     data = tmp_path / "old" / "outside" / "var"
     if mishap == "damage":
         write(data / "history.db", "not a database" * 100)
@@ -159,6 +157,12 @@ def test_a_backup_that_lacks_something_leaves_the_complete_one(tmp_path, site_fi
         shutil.rmtree(data)
     if mishap == "a dead link":
         data.symlink_to(tmp_path / "unmounted")
+
+
+@pytest.mark.parametrize("mishap", ["damage", "no folder", "a dead link"])
+def test_a_backup_that_lacks_something_leaves_the_complete_one(tmp_path, site_file, backup, mishap):
+    complete = backup.read_bytes()
+    lose_data(tmp_path, mishap)
     manifest = write_backup(site_file, backup)
     assert manifest.flaws
     assert f"The earlier backup has more, and is kept as {backup}.1" in manifest.notes
@@ -263,11 +267,7 @@ def test_a_file_that_is_always_missing_does_not_cost_the_last_copy_of_the_data(t
     (site_file.parent / "lists" / "box.csv").unlink()
     write_backup(site_file, backup)
     with_data = backup.read_bytes()
-    data = tmp_path / "old" / "outside" / "var"
-    if mishap == "damage":
-        write(data / "history.db", "not a database" * 100)
-    else:
-        shutil.rmtree(data)
+    lose_data(tmp_path, mishap)
     for _ in range(2):
         write_backup(site_file, backup)
     assert [path.read_bytes() for path in tmp_path.glob("site.backup.[2-9]")] == [with_data]

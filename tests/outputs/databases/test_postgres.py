@@ -142,12 +142,16 @@ async def test_bridges_that_start_together_share_the_tables(plant, postgres, cap
     assert "Readings are kept" not in caplog.text
 
 
-async def test_shards_share_the_tables(plant, postgres):
+async def with_two_shards(plant, postgres):
     for index, name in enumerate(("a", "b")):
         await add_meter(plant, name)
         plant.settings["lines"][index]["shard"] = index
     plant.settings["postgres"] = {"url": postgres.url}
-    config = load_config(plant.save())
+    return load_config(plant.save())
+
+
+async def test_shards_share_the_tables(plant, postgres):
+    config = await with_two_shards(plant, postgres)
     async with Site(config, shard=Shard(0, 2)) as first, Site(config, shard=Shard(1, 2)) as second:
         assert len(first.devices) == len(second.devices) == 1
         for name in ("a", "b"):
@@ -156,11 +160,7 @@ async def test_shards_share_the_tables(plant, postgres):
 
 
 async def test_a_shard_leaves_a_rename_to_the_shard_that_has_the_meter(plant, postgres):
-    for index, name in enumerate(("a", "b")):
-        await add_meter(plant, name)
-        plant.settings["lines"][index]["shard"] = index
-    plant.settings["postgres"] = {"url": postgres.url}
-    config = load_config(plant.save())
+    config = await with_two_shards(plant, postgres)
     async with Site(config, shard=Shard(0, 2)) as first, Site(config, shard=Shard(1, 2)) as second:
         await stored(postgres, "names", 2)
         plant.settings["lines"][0]["devices"][0]["label"] = "Reloaded"
