@@ -18,7 +18,7 @@ from bridge.backup.contents import Contents
 from bridge.backup.manifest import FORMAT, MANIFEST, SITE_FOLDER, HeldFile, Manifest, this_release
 from bridge.model import BridgeError, ConfigError, format_time
 from bridge.storage.snapshot import take_snapshot
-from bridge.system.files import make_private
+from bridge.system.files import make_private, put_in_place
 
 _CHUNK = 256 * 1024
 
@@ -49,7 +49,7 @@ def write_backup(site_file: Path, target: Path) -> Manifest:
                 os.fsync(file.fileno())
             if earlier and set(manifest.flaws) - set(earlier.flaws):
                 manifest.notes.append(f"The earlier backup has more, and is kept as {_set_aside(target)}")
-            draft.replace(target)
+            put_in_place(draft, target)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         raise BridgeError(f"{target} was not written: {place}{error.strerror or error}") from None

@@ -18,7 +18,7 @@ from typing import Self
 from bridge.editing.diff import changed_lines
 from bridge.editing.refusals import FileChanged, ReadOnlyFile
 from bridge.model import BridgeError
-from bridge.system.files import make_private
+from bridge.system.files import make_private, put_in_place
 from bridge.textfiles import decode_text, read_bytes
 
 _REVISION_KEY = secrets.token_bytes(32)
@@ -103,7 +103,7 @@ class StoredFile:
                 os.fsync(descriptor)
             if read_bytes(file) != self.content:
                 raise FileChanged
-            successor.replace(file)
+            put_in_place(successor, file)
         finally:
             successor.unlink(missing_ok=True)
 

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from bridge.model import BridgeError
+from bridge.system.files import put_in_place
 
 
 def save_text(path: Path, text: str) -> None:
@@ -29,6 +30,6 @@ def _replace(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        put_in_place(partial, path)
     finally:
         partial.unlink(missing_ok=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from bridge.storage.salvage import Salvage, salvage
 from bridge.storage.schema import Schema
-from bridge.system.files import give_to_owner_of
+from bridge.system.files import give_to_owner_of, put_in_place
 
 DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _SIDE_FILES = ("-wal", "-shm")
@@ -55,7 +55,7 @@ def finish_mending(path: Path) -> None:
     for suffix in (*_SIDE_FILES, ""):
         with suppress(FileNotFoundError):
             Path(f"{path}{suffix}").replace(f"{aside}{suffix}")
-    copy.replace(path)
+    put_in_place(copy, path)
 
 
 def set_aside_before(path: Path) -> list[str]:

@@ -1,4 +1,4 @@
-"""Files that only their owner can read."""
+"""Who can read a file, and how it takes the place of another."""
 
 import os
 import sys
@@ -19,6 +19,17 @@ def make_private_folder(folder: Path) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if sys.platform == "win32":
             make_private(folder)
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """Gives a finished draft its name, so that a power cut cannot bring back the file that had it."""
+    draft.replace(path)
+    with suppress(OSError):  # Windows and some network disks cannot sync a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def give_to_owner_of(folder: Path, path: Path) -> None:

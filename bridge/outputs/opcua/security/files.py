@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from bridge.outputs.opcua.stack.certificate import Certificate, certificates_in
-from bridge.system.files import give_to_owner_of, make_private
+from bridge.system.files import give_to_owner_of, make_private, put_in_place
 
 _LARGEST = 16 * 1024 * 1024
 
@@ -66,7 +66,7 @@ def write_file(path: Path, data: bytes, *, secret: bool = False, replace: bool =
         if not secret:
             draft.chmod(0o644)
         if replace:
-            draft.replace(path)
+            put_in_place(draft, path)
         else:
             with contextlib.suppress(FileExistsError):
                 path.hardlink_to(draft)
