@@ -45,6 +45,7 @@ async def add_energy_history(config: SiteConfig) -> None:
                     _take_with_replacement(journal, key, history)
                 else:
                     _take(journal, key, history.serial_number, history.traits, readings)
+        journal.entries.revised.clear()  # or MQTT would begin with 40,000 quarter hours of this past
         _, write = journal.hand_over()
         await site.energy.database.run(write)
 

@@ -3,6 +3,7 @@ import json
 import re
 import socket
 import urllib.request
+from datetime import UTC, datetime
 
 import pytest
 from asyncua import Client
@@ -35,6 +36,8 @@ async def test_the_demo_serves_five_meters_on_every_output(tmp_path):
             assert subscriber.wait("meterbridge/demo/pm175/result").json["status"] == "ok"
             alarms = subscriber.wait("meterbridge/demo/alarms", lambda message: message.json).json
             assert [(alarm["device"], alarm["name"]) for alarm in alarms] == [("pm175", "overload")]
+            starts = [datetime.fromisoformat(row["start"]) for row in subscriber.json("meterbridge/demo/+/periods")]
+            assert not [start for start in starts if (datetime.now(UTC) - start).days > 7], "the made-up weeks"
         finally:
             subscriber.close()
         async with Client(opcua, timeout=30, watchdog_intervall=30) as client:
