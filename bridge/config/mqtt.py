@@ -100,7 +100,7 @@ class BacklogConfig(Section):
     max_size: Size = 1_000_000_000
     """The most disk space to take. Beyond it the oldest readings are dropped."""
     rate: int = Field(default=500, ge=1, le=100_000)
-    """Stored readings sent a second."""
+    """The most stored readings, log records and quarter hours to send in a second."""
 
 
 class ChangeConfig(Section):

@@ -68,7 +68,8 @@ async def transfer(parent, count):
             return len(records) >= count
 
         await rig.barrier.wait()
-        bridge = rig.bridge([line.settings(["m0"], logs=LOGS, poll={"live": _LIVE_PERIOD})], mqtt=rig.mqtt)
+        unthrottled = rig.mqtt | {"backlog": {"rate": 100_000}}
+        bridge = rig.bridge([line.settings(["m0"], logs=LOGS, poll={"live": _LIVE_PERIOD})], mqtt=unthrottled)
         await rig.until(complete, f"{count:,} records", seconds=600)
         await asyncio.sleep(1)
         complete()

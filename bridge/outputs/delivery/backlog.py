@@ -14,7 +14,7 @@ from bridge.faults import LOSS_SHOWN_FOR, FaultKind, FaultReporter
 from bridge.outputs.delivery.destination import Destination
 from bridge.outputs.delivery.receipt import Receipt, ReceiptState, Tally
 from bridge.outputs.delivery.recent import HeldReading, RecentReadings, undelivered
-from bridge.outputs.delivery.replay import PacedSender, until_storage_works
+from bridge.outputs.delivery.replay import Pace, PacedSender, until_storage_works
 from bridge.storage.database import StorageError
 from bridge.storage.outbox import Outbox, OutboxEntry, OutboxPage
 from bridge.timing import TokenBucket, wait_at_most
@@ -60,9 +60,9 @@ class Backlog:
         spare_memory: int = 0,
     ) -> None:
         self.replayed = 0
+        self.pace = Pace(rate)
         self._faults = faults
         self._outbox = outbox
-        self._rate = rate
         self._replay_step = replay_step
         self._spare_memory = spare_memory
         self._unstored: list[HeldReading] = []  # the disk has refused them
@@ -127,7 +127,7 @@ class Backlog:
     async def replay(self, destination: Destination, send: Callable[[str, bytes], None]) -> None:
         """Passes each stored key and payload to `send`, oldest first, for as long as the connection lasts."""
         await destination.ready_for_replay()
-        sender = PacedSender(destination, send, self._rate, self._replay_step)
+        sender = PacedSender(destination, send, self.pace, self._replay_step)
         while True:
             await self._replay_from_start(sender, destination.retry_period)
 

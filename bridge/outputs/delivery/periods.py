@@ -13,7 +13,7 @@ from bridge.energy.ledger.steps import Reason
 from bridge.energy.report import Boundaries, EnergyRow, energy_rows
 from bridge.outputs.delivery.destination import Destination
 from bridge.outputs.delivery.receipt import NOT_SENT, Receipt
-from bridge.outputs.delivery.replay import until_storage_works
+from bridge.outputs.delivery.replay import Pace, until_storage_works
 from bridge.runtime import Site
 from bridge.timing import wait_at_most
 
@@ -36,16 +36,18 @@ class _Sent(NamedTuple):
 class PeriodFeed:
     """The quarter hours that one consumer has not got yet, of the devices and virtual meters of this process.
 
-    The ledger keeps what the consumer is owed. A meter whose rows are refused holds up no other.
+    The ledger keeps what the consumer is owed. A meter whose rows are refused holds up no other. A broker needs a
+    `pace`.
 
     A consumer that `keeps_rows` also gets those of meters that have left the site, those from before an upgrade, and
     those without any data. Such a one may revise a row that it has, as when the host's clock was wrong.
     """
 
-    def __init__(self, site: Site, consumer: str, *, keeps_rows: bool = False) -> None:
+    def __init__(self, site: Site, consumer: str, pace: Pace | None = None, *, keeps_rows: bool = False) -> None:
         self._keeps_rows = keeps_rows
         self._site = site
         self._consumer = consumer
+        self._pace = pace
         self._retry_at: dict[str, float] = {}
         """By the account whose rows were refused."""
 
@@ -103,6 +105,8 @@ class PeriodFeed:
         receipts: list[Receipt] = []
         for row in await energy_rows(reader, account.name, Boundaries.at(range(debt.start, until + 1, QUARTER))):
             if self._keeps_rows or has_data(row):
+                if self._pace:
+                    await self._pace.keep()
                 await destination.room()
                 if self._site.energy.reader.accounts.by_key[debt.account].name != account.name:
                     return _Sent(debt, debt.start, receipts)  # a reload has renamed it, so all are sent again

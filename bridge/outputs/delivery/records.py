@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from bridge.model import StoredRecord
 from bridge.outputs.delivery.destination import Destination
-from bridge.outputs.delivery.replay import until_storage_works
+from bridge.outputs.delivery.replay import Pace, until_storage_works
 from bridge.runtime import Site
 from bridge.storage.database import StorageError
 from bridge.timing import wait_at_most
@@ -24,12 +24,13 @@ class RecordFeed:
     """The log records that one consumer has not got yet.
 
     The history keeps the consumer's position, which moves on only over delivered records. A refused record holds up
-    no other, but the kept position stays before it.
+    no other, but the kept position stays before it. A broker needs a `pace`.
     """
 
-    def __init__(self, site: Site, consumer: str) -> None:
+    def __init__(self, site: Site, consumer: str, pace: Pace | None = None) -> None:
         self._site = site
         self._consumer = consumer
+        self._pace = pace
         self._news = asyncio.Event()
         self._refused: list[StoredRecord] = []
         self._sent_through = 0  # the position of the newest record that was sent
@@ -63,7 +64,7 @@ class RecordFeed:
             return False
         if not self._refused:
             self._retry_at = loop.time() + destination.retry_period
-        refused = await _send_all(destination, records, send)
+        refused = await self._send_all(destination, records, send)
         log.debug("%s: %d log records delivered, %d refused", self._consumer, len(records) - len(refused), len(refused))
         self._refused += refused
         if not self._refused:
@@ -76,14 +77,17 @@ class RecordFeed:
         after = self._sent_through if self._refused else 0
         return await self._site.history.undelivered(self._consumer, _RECORDS_AT_ONCE, after)
 
-
-async def _send_all(destination: Destination, records: list[StoredRecord], send: SendRecord) -> list[StoredRecord]:
-    """Returns those that the destination refused."""
-    receipts = []
-    for record in records:
-        await destination.room()
-        added_before = destination.tally.added
-        send(record)
-        receipts.append(destination.tally.receipt_since(added_before))
-    await destination.confirmation()
-    return [record for record, receipt in zip(records, receipts, strict=True) if not receipt.is_delivered]
+    async def _send_all(
+        self, destination: Destination, records: list[StoredRecord], send: SendRecord
+    ) -> list[StoredRecord]:
+        """Returns those that the destination refused."""
+        receipts = []
+        for record in records:
+            if self._pace:
+                await self._pace.keep()
+            await destination.room()
+            added_before = destination.tally.added
+            send(record)
+            receipts.append(destination.tally.receipt_since(added_before))
+        await destination.confirmation()
+        return [record for record, receipt in zip(records, receipts, strict=True) if not receipt.is_delivered]

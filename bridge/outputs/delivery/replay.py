@@ -18,7 +18,7 @@ _STORAGE_RETRY = 5
 _MOST_UNCONFIRMED = 32 * 1024
 """Bytes of stored readings on their way at one time, which is the most that live data has to wait behind."""
 _BURST = 0.05
-"""The share of a second's readings that may go at once."""
+"""The share of a second's messages that may go at once."""
 _SHORTEST_PAUSE = 0.02
 
 
@@ -28,19 +28,34 @@ async def until_storage_works(work: Callable[..., Awaitable[_Result]], *argument
     return await retrying(work, *arguments)
 
 
+class Pace:
+    """The limit on the stored messages that one destination gets in a second, from all its feeds together.
+
+    A broker confirms a message at once, and drops it unseen if a subscriber falls too far behind.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self._allowance = TokenBucket(rate, rate * _BURST, time.monotonic)
+
+    async def keep(self) -> None:
+        """Counts one message, and waits if the messages are ahead of the rate."""
+        self._allowance.take()
+        seconds_ahead = -self._allowance.available() / self._allowance.rate
+        if seconds_ahead > _SHORTEST_PAUSE:
+            await asyncio.sleep(seconds_ahead)
+
+
 class PacedSender:
-    """Passes stored readings to `send`, at no more than `rate` a second, and when the destination has room.
+    """Passes stored readings to `send`, at the pace, and when the destination has room.
 
     It waits for a confirmation after each `step` bytes, or after a few kilobytes if that is more.
     """
 
-    def __init__(
-        self, destination: Destination, send: Callable[[str, bytes], None], rate: float, step: int = 0
-    ) -> None:
+    def __init__(self, destination: Destination, send: Callable[[str, bytes], None], pace: Pace, step: int = 0) -> None:
         self._most_unconfirmed = max(step, _MOST_UNCONFIRMED)
         self._destination = destination
         self._send = send
-        self._allowance = TokenBucket(rate, rate * _BURST, time.monotonic)
+        self._pace = pace
 
     async def send_all(self, entries: list[OutboxEntry]) -> list[OutboxEntry]:
         """Returns those that the destination refused."""
@@ -54,13 +69,10 @@ class PacedSender:
             added_before = tally.added
             self._send(key, payload)
             receipts.append(tally.receipt_since(added_before))
-            self._allowance.take()
             unconfirmed_bytes += len(payload)
             if unconfirmed_bytes >= self._most_unconfirmed:
                 await destination.confirmation()
                 unconfirmed_bytes = 0
-            seconds_ahead = -self._allowance.available() / self._allowance.rate
-            if seconds_ahead > _SHORTEST_PAUSE:
-                await asyncio.sleep(seconds_ahead)
+            await self._pace.keep()
         await destination.confirmation()
         return [entry for entry, receipt in zip(entries, receipts, strict=True) if not receipt.is_delivered]

@@ -56,8 +56,8 @@ class JsonPublisher(Listener):
         self._announcer = Announcer(site, topics, mqtt_state, self._states, self._discovery)
         self._commands = commands
         commands.configure(config, topics, self._states)
-        self._records = RecordFeed(site, "mqtt")
-        self._periods = PeriodFeed(site, "mqtt")
+        self._records = RecordFeed(site, "mqtt", self.backlog.pace)
+        self._periods = PeriodFeed(site, "mqtt", self.backlog.pace)
         self._home_assistant_started = asyncio.Event()
 
     async def run(self) -> None:

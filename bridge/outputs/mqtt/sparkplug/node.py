@@ -61,7 +61,7 @@ class EdgeNode(Listener):
         self._reporter = Reporter(site, config, options, self.backlog, faults)
         self._commands = DeviceCommands(site, config, self._reporter, faults)
         self._alarms = NodeAlarms(site, self._topics, names_types=options.data_types)
-        self._records = RecordFeed(site, "sparkplug")
+        self._records = RecordFeed(site, "sparkplug", self.backlog.pace)
         self._host: PrimaryHost | None = None
         self._rebirth = asyncio.Event()
         self._next_server = asyncio.Event()
