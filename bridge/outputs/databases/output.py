@@ -14,7 +14,7 @@ from bridge.model import Sample, StoredRecord
 from bridge.outputs.databases.events import alarm_event, fault_event
 from bridge.outputs.databases.feeds import Encoder, Feeds
 from bridge.outputs.databases.thinning import Thinning
-from bridge.outputs.delivery import Backlog, BatchSender, BatchWriter
+from bridge.outputs.delivery import Backlog, BatchSender, BatchWriter, Pace
 from bridge.outputs.delivery.batches import Feed
 from bridge.runtime import Device, Output, Site
 from bridge.runtime.alarms.alarm import AlarmState
@@ -143,7 +143,7 @@ class DatabaseOutput(Output):
         backlog = Backlog(
             self.faults,
             Outbox(self.site.folder, f"outbox-{self.section}.db", config.backlog.max_size),
-            config.backlog.rate,
+            Pace(config.backlog.rate),
             f"{self.section}.backlog.max_size",
             replay_step=_REPLAY_STEP,
             spare_memory=_SPARE_MEMORY,

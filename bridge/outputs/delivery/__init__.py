@@ -6,6 +6,7 @@ from bridge.outputs.delivery.destination import Destination
 from bridge.outputs.delivery.periods import PeriodFeed
 from bridge.outputs.delivery.receipt import NOT_SENT, Receipt, ReceiptState, Tally
 from bridge.outputs.delivery.records import RecordFeed
+from bridge.outputs.delivery.replay import Pace
 
 __all__ = [
     "NOT_SENT",
@@ -15,6 +16,7 @@ __all__ = [
     "BatchWriter",
     "Destination",
     "DestinationError",
+    "Pace",
     "PeriodFeed",
     "Receipt",
     "ReceiptState",

@@ -41,8 +41,8 @@ class _PendingBatches:
 class Backlog:
     """The readings that one destination has not confirmed: in memory at first, then in the outbox.
 
-    `rate` is the most stored readings that are sent in a second. `size_setting` names the setting that limits the
-    outbox, for the fault that says that it is full.
+    Stored readings are sent at the `pace`. `size_setting` names the setting that limits the outbox, for the fault that
+    says that it is full.
 
     - `replay_step` is the bytes of stored readings that go between two confirmations. It suits a destination that
       takes long to confirm, however little it was sent. By default a step is small, so that live data hardly waits.
@@ -53,14 +53,14 @@ class Backlog:
         self,
         faults: FaultReporter,
         outbox: Outbox,
-        rate: float,
+        pace: Pace,
         size_setting: str,
         *,
         replay_step: int = 0,
         spare_memory: int = 0,
     ) -> None:
         self.replayed = 0
-        self.pace = Pace(rate)
+        self._pace = pace
         self._faults = faults
         self._outbox = outbox
         self._replay_step = replay_step
@@ -127,7 +127,7 @@ class Backlog:
     async def replay(self, destination: Destination, send: Callable[[str, bytes], None]) -> None:
         """Passes each stored key and payload to `send`, oldest first, for as long as the connection lasts."""
         await destination.ready_for_replay()
-        sender = PacedSender(destination, send, self.pace, self._replay_step)
+        sender = PacedSender(destination, send, self._pace, self._replay_step)
         while True:
             await self._replay_from_start(sender, destination.retry_period)
 

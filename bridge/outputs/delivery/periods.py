@@ -48,6 +48,7 @@ class PeriodFeed:
         self._site = site
         self._consumer = consumer
         self._pace = pace
+        self._at_once = pace.batch_size(_ROWS_AT_ONCE) if pace else _ROWS_AT_ONCE
         self._retry_at: dict[str, float] = {}
         """By the account whose rows were refused."""
 
@@ -87,7 +88,7 @@ class PeriodFeed:
         batch: list[_Sent] = []
         for debt in debts:
             batch.append(await self._send_part(debt, destination, sender_for))
-            if sum(len(sent.receipts) for sent in batch) >= _ROWS_AT_ONCE:
+            if sum(len(sent.receipts) for sent in batch) >= self._at_once:
                 await self._settle(batch, destination)
                 batch = []
         await self._settle(batch, destination)
@@ -100,7 +101,7 @@ class PeriodFeed:
             return _Sent(debt, debt.start, [NOT_SENT])
         if not (self._keeps_rows or account.name in self._site.devices):
             return _Sent(debt, debt.end, [])
-        until = min(debt.end, debt.start + _QUARTERS_AT_ONCE * QUARTER)
+        until = min(debt.end, debt.start + min(_QUARTERS_AT_ONCE, self._at_once) * QUARTER)
         send = await sender_for(account.name, Stretch(debt.start, until))
         receipts: list[Receipt] = []
         for row in await energy_rows(reader, account.name, Boundaries.at(range(debt.start, until + 1, QUARTER))):

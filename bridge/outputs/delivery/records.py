@@ -31,6 +31,7 @@ class RecordFeed:
         self._site = site
         self._consumer = consumer
         self._pace = pace
+        self._at_once = pace.batch_size(_RECORDS_AT_ONCE) if pace else _RECORDS_AT_ONCE
         self._news = asyncio.Event()
         self._refused: list[StoredRecord] = []
         self._sent_through = 0  # the position of the newest record that was sent
@@ -75,7 +76,7 @@ class RecordFeed:
         if len(self._refused) >= _MOST_REFUSED:
             return []
         after = self._sent_through if self._refused else 0
-        return await self._site.history.undelivered(self._consumer, _RECORDS_AT_ONCE, after)
+        return await self._site.history.undelivered(self._consumer, self._at_once, after)
 
     async def _send_all(
         self, destination: Destination, records: list[StoredRecord], send: SendRecord

@@ -1,6 +1,7 @@
 """Sends stored data so that live data does not have to wait for it."""
 
 import asyncio
+import math
 import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
@@ -36,6 +37,10 @@ class Pace:
 
     def __init__(self, rate: float) -> None:
         self._allowance = TokenBucket(rate, rate * _BURST, time.monotonic)
+
+    def batch_size(self, most: int) -> int:
+        """No more than go in a second. Progress is kept after each batch, so a low rate needs small ones."""
+        return min(most, math.ceil(self._allowance.rate))
 
     async def keep(self) -> None:
         """Counts one message, and waits if the messages are ahead of the rate."""

@@ -8,6 +8,7 @@ from bridge.config import SiteConfig
 from bridge.config.mqtt import MqttConfig
 from bridge.faults import Fault, FaultReporter
 from bridge.model import Sample, StoredRecord
+from bridge.outputs.delivery import Pace
 from bridge.outputs.mqtt.commands import Commands
 from bridge.outputs.mqtt.publisher import JsonPublisher
 from bridge.outputs.mqtt.topics import Topics
@@ -125,18 +126,19 @@ class MqttOutput(Output):
         outbox_size = config.backlog.max_size
         if config.sparkplug and config.json_topics:
             outbox_size //= 2
+        pace = Pace(config.backlog.rate)
         publishers: Publishers = {}
         if config.json_topics:
             outbox = Outbox(site.folder, "outbox.db", outbox_size)
             publishers["mqtt"] = JsonPublisher(
-                site, config, topics, self._mqtt_state, outbox, self._commands, self.faults
+                site, config, topics, self._mqtt_state, outbox, pace, self._commands, self.faults
             )
         if config.sparkplug:
             from bridge.outputs.mqtt.sparkplug.node import EdgeNode
 
             outbox = Outbox(site.folder, "outbox-sparkplug.db", outbox_size)
             publishers["sparkplug"] = EdgeNode(
-                site, config, config.sparkplug, topics, self._mqtt_state, outbox, self._sparkplug_faults
+                site, config, config.sparkplug, topics, self._mqtt_state, outbox, pace, self._sparkplug_faults
             )
         return publishers
 

@@ -9,7 +9,7 @@ from bridge.energy.report import EnergyRow
 from bridge.faults import Fault, FaultReporter
 from bridge.model import Sample, StoredRecord
 from bridge.model.encoding import to_json
-from bridge.outputs.delivery import Backlog, PeriodFeed, RecordFeed
+from bridge.outputs.delivery import Backlog, Pace, PeriodFeed, RecordFeed
 from bridge.outputs.mqtt.announcer import Announcer
 from bridge.outputs.mqtt.commands import Commands
 from bridge.outputs.mqtt.connection import BrokerConnection
@@ -37,10 +37,11 @@ class JsonPublisher(Listener):
         topics: Topics,
         mqtt_state: MqttState,
         outbox: Outbox,
+        pace: Pace,
         commands: Commands,
         faults: FaultReporter,
     ) -> None:
-        self.backlog = Backlog(faults, outbox, config.backlog.rate, "mqtt.backlog.max_size")
+        self.backlog = Backlog(faults, outbox, pace, "mqtt.backlog.max_size")
         self.reconnector = Reconnector(faults, config, topics.client_id, config.qos, self._will, self._serve)
         self._site = site
         self._topics = topics
@@ -56,8 +57,8 @@ class JsonPublisher(Listener):
         self._announcer = Announcer(site, topics, mqtt_state, self._states, self._discovery)
         self._commands = commands
         commands.configure(config, topics, self._states)
-        self._records = RecordFeed(site, "mqtt", self.backlog.pace)
-        self._periods = PeriodFeed(site, "mqtt", self.backlog.pace)
+        self._records = RecordFeed(site, "mqtt", pace)
+        self._periods = PeriodFeed(site, "mqtt", pace)
         self._home_assistant_started = asyncio.Event()
 
     async def run(self) -> None:

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, closing
 import pytest
 
 from bridge.faults import FaultRegister
-from bridge.outputs.delivery import NOT_SENT, Backlog, Receipt, ReceiptState, Tally
+from bridge.outputs.delivery import NOT_SENT, Backlog, Pace, Receipt, ReceiptState, Tally
 from bridge.outputs.delivery import backlog as backlog_module
 from bridge.storage.outbox import Outbox
 from tests.support.storage import data_folder
@@ -21,7 +21,7 @@ def impatient(monkeypatch):
 @asynccontextmanager
 async def running(folder, max_size=10**9, rate=100_000):
     outbox = Outbox(data_folder(folder), "outbox.db", max_size)
-    backlog = Backlog(FaultRegister().reporter("mqtt"), outbox, rate, "the.setting")
+    backlog = Backlog(FaultRegister().reporter("mqtt"), outbox, Pace(rate), "the.setting")
     task = asyncio.create_task(backlog.run())
     try:
         yield backlog, outbox

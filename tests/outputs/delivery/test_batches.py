@@ -15,6 +15,7 @@ from bridge.outputs.delivery import (
     BatchRefused,
     BatchSender,
     DestinationError,
+    Pace,
     RecordFeed,
     RejectedForGood,
     batches,
@@ -78,7 +79,7 @@ class LineWriter:
 class LineOutput(Output):
     def __init__(self, site, port):
         super().__init__(site, site.faults.reporter("lines"))
-        backlog = Backlog(self.faults, Outbox(site.folder, "outbox-lines.db", 10**9), 10_000, "lines.max_size")
+        backlog = Backlog(self.faults, Outbox(site.folder, "outbox-lines.db", 10**9), Pace(10_000), "lines.max_size")
         self._records = RecordFeed(site, "lines")
         self._sender = BatchSender(LineWriter(port), backlog, self.faults, OUTAGE, [self._feed_records])
         self.given = []
@@ -171,7 +172,9 @@ class ListWriter:
 @asynccontextmanager
 async def sending(folder, writer, **options):
     faults = FaultRegister().reporter("list")
-    backlog = Backlog(faults, Outbox(data_folder(folder), "outbox.db", 10**9), 100_000, "list.max_size", **options)
+    backlog = Backlog(
+        faults, Outbox(data_folder(folder), "outbox.db", 10**9), Pace(100_000), "list.max_size", **options
+    )
     sender = BatchSender(writer, backlog, faults, OUTAGE)
     async with in_the_background(sender.run()):
         await until(lambda: writer.calls)

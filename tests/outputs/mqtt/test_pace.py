@@ -9,7 +9,7 @@ from bridge.energy.ledger.facts import QUARTER, quarter_start
 from bridge.model import LogKind, LogRecord
 from bridge.outputs.mqtt.sparkplug.schema import Payload
 from bridge.storage.history import History
-from tests.outputs.mqtt.support import BASE, add_meter
+from tests.outputs.mqtt.support import BASE, add_meter, mark
 from tests.support.ledger import store_readings
 from tests.support.storage import data_folder
 from tests.support.waiting import until
@@ -31,22 +31,31 @@ async def stored_records_and_quarter_hours(plant):
     await history.database.close()
 
 
-async def test_log_records_and_quarter_hours_share_the_rate(plant, broker):
-    def count():
-        return sum(len(broker.subscriber.heard(f"{BASE}/m/{leaf}")) for leaf in ("log/events", "periods"))
+def on_json_topics(broker):
+    return sum(len(broker.subscriber.heard(f"{BASE}/m/{leaf}")) for leaf in ("log/events", "periods"))
 
+
+def on_sparkplug(broker):
+    payloads = map(Payload.FromString, broker.subscriber.payloads("spBv1.0/g/DDATA/n/m"))
+    return sum(metric.string_value == TEXT for payload in payloads for metric in payload.metrics)
+
+
+async def test_log_records_and_quarter_hours_share_the_rate_also_with_sparkplug(plant, broker):
     started = time.monotonic()
-    await plant.start(mqtt=broker.config(backlog={"rate": RATE}))
-    await until(lambda: count() >= 2 * EACH)
-    assert time.monotonic() - started > 0.9 * 2 * EACH / RATE
+    await plant.start(mqtt=broker.config(sparkplug={"group": "g", "node": "n"}, backlog={"rate": RATE}))
+    await until(lambda: on_json_topics(broker) >= 2 * EACH and on_sparkplug(broker) >= EACH)
+    assert time.monotonic() - started > 0.9 * 3 * EACH / RATE
 
 
-async def test_sparkplug_sends_log_records_at_the_rate(plant, broker):
-    def count():
-        payloads = map(Payload.FromString, broker.subscriber.payloads("spBv1.0/g/DDATA/n/m"))
-        return sum(metric.string_value == TEXT for payload in payloads for metric in payload.metrics)
+@pytest.mark.parametrize(("leaf", "name"), [("log/events", "sequence"), ("periods", "start")])
+async def test_at_a_low_rate_a_short_run_keeps_its_progress(plant, broker, leaf, name):
+    def sent(since=0):
+        return {row[name] for row in broker.subscriber.json(f"{BASE}/m/{leaf}", since)}
 
-    started = time.monotonic()
-    await plant.start(mqtt=broker.config(sparkplug={"group": "g", "node": "n"}, backlog={"rate": RATE // 2}))
-    await until(lambda: count() >= EACH)
-    assert time.monotonic() - started > 0.9 * 2 * EACH / RATE
+    await plant.start(mqtt=broker.config(backlog={"rate": 4}))
+    await until(lambda: len(sent()) > 4)
+    await plant.stop()
+    since = mark(broker)
+    await plant.start(mqtt=broker.config())
+    await until(lambda: len(sent()) >= EACH)
+    assert min(sent()) not in sent(since)

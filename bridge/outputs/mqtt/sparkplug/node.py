@@ -9,7 +9,7 @@ from functools import partial
 from bridge.config.mqtt import MqttConfig, SparkplugConfig
 from bridge.faults import FaultKind, FaultReporter
 from bridge.model import Sample, StoredRecord
-from bridge.outputs.delivery import Backlog, RecordFeed
+from bridge.outputs.delivery import Backlog, Pace, RecordFeed
 from bridge.outputs.mqtt.connection import BrokerConnection
 from bridge.outputs.mqtt.messages import IncomingMessage, NextBroker, Will
 from bridge.outputs.mqtt.reconnector import Reconnector
@@ -47,12 +47,13 @@ class EdgeNode(Listener):
         topics: Topics,
         mqtt_state: MqttState,
         outbox: Outbox,
+        pace: Pace,
         faults: FaultReporter,
     ) -> None:
         node = options.node or topics.bridge
         if topics.shard is not None:
             node += f"_{topics.shard}"
-        self.backlog = Backlog(faults, outbox, config.backlog.rate, "mqtt.backlog.max_size")
+        self.backlog = Backlog(faults, outbox, pace, "mqtt.backlog.max_size")
         self.reconnector = Reconnector(faults, config, f"{topics.client_id}-sp", 0, self._will, self._serve)
         self._faults = faults
         self._options = options
@@ -61,7 +62,7 @@ class EdgeNode(Listener):
         self._reporter = Reporter(site, config, options, self.backlog, faults)
         self._commands = DeviceCommands(site, config, self._reporter, faults)
         self._alarms = NodeAlarms(site, self._topics, names_types=options.data_types)
-        self._records = RecordFeed(site, "sparkplug", self.backlog.pace)
+        self._records = RecordFeed(site, "sparkplug", pace)
         self._host: PrimaryHost | None = None
         self._rebirth = asyncio.Event()
         self._next_server = asyncio.Event()
