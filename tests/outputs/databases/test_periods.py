@@ -70,7 +70,7 @@ async def meter(plant):
 async def holds(database, device, wanted, *where):
     async def are_there():
         rows = await database.rows(device, *where)
-        found = [(row.get("active_import"), row["quality"], row["reason"] or None) for row in rows]
+        found = [(row.get("active_import"), row.get("quality"), row.get("reason") or None) for row in rows]
         return found == wanted and rows
 
     return await until(are_there, f"the quarter hours of {device}")
