@@ -70,7 +70,7 @@ async def meter(plant):
 async def holds(database, device, wanted, *where):
     async def are_there():
         rows = await database.rows(device, *where)
-        found = [(row.get("active_import"), row.get("quality"), row.get("reason") or None) for row in rows]
+        found = [(row.get("active_import"), row["quality"], row["reason"] or None) for row in rows]
         return found == wanted and rows
 
     return await until(are_there, f"the quarter hours of {device}")
@@ -103,8 +103,8 @@ async def test_a_new_virtual_meter_gets_its_past_and_its_members_revisions(plant
 
 
 async def test_a_revision_in_line_protocol_leaves_no_old_reason(plant, influx):
-    estimate = f'periods,device=m,site=main active_import=3,reason="gap",is_measured=false {START}000000'
-    influx.write(estimate)
+    estimate = 'active_import=3,quality="estimated",reason="gap",is_measured=false'
+    influx.write(f"periods,device=m,site=main {estimate} {START}000000")
     await plant.start(influxdb=influx.config)
     assert [row["is_measured"] for row in await holds(InInflux(influx), "m", FIRST)] == [True, False, True]
 
